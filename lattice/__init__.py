@@ -1,0 +1,1 @@
+"""The models. They know no contract, file or terminal."""

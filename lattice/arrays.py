@@ -1,0 +1,17 @@
+"""Array types shared by the models."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Bools = NDArray[np.bool_]
+
+
+def frozen(values: ArrayLike, dtype: Any = float) -> NDArray[Any]:
+    """A read-only copy, so that an immutable object cannot be changed through its caller's array."""
+    array = np.array(values, dtype=dtype)
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,1 @@
+"""Zero curves, spreads by rating and volatilities."""

@@ -1,0 +1,1 @@
+"""Default contagion chains and copulas for many names."""

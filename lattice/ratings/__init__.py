@@ -1,0 +1,1 @@
+"""Rating scales, migration matrices, generators and chains."""

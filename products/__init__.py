@@ -1,0 +1,1 @@
+"""Contracts, and their valuation on the models."""

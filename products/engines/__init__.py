@@ -1,0 +1,1 @@
+"""Valuation methods and their settings."""

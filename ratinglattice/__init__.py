@@ -1,0 +1,1 @@
+"""Prices debt whose cash flows depend on credit ratings."""

@@ -1,0 +1,1 @@
+"""Published tables, cross-checks between methods, and benchmarks."""
