@@ -1,1 +1,36 @@
-"""Prices debt whose cash flows depend on credit ratings."""
+"""Prices debt whose cash flows depend on credit ratings.
+
+The names here are the public API. Each is imported on first use, so that the command starts at once.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from lattice.curves.curve import Curve as Curve
+    from lattice.curves.volatility import Volatility as Volatility
+    from lattice.errors import InputError as InputError
+    from lattice.errors import InputNote as InputNote
+    from lattice.errors import ModelWarning as ModelWarning
+    from lattice.market import Market as Market
+
+_EXPORTS = {
+    "lattice.curves.curve": ("Curve",),
+    "lattice.curves.volatility": ("Volatility",),
+    "lattice.errors": ("InputError", "InputNote", "ModelWarning"),
+    "lattice.market": ("Market",),
+}
+_MODULES = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'ratinglattice' has no attribute '{name}'")
+    return getattr(importlib.import_module(_MODULES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
