@@ -1,0 +1,253 @@
+"""TOML files as people save them, and the checking of their keys.
+
+`load_toml` turns a file into a mapping, and `validate` turns that into a `Section`. Either raises one `InputError`
+that names the file, the place, the value and the remedy.
+"""
+
+import codecs
+import datetime
+import json
+import math
+import numbers
+import os
+import re
+import tomllib
+import unicodedata
+from collections.abc import Mapping
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from lattice.errors import InputError, located, note, suggest
+
+MAX_BYTES = 2_000_000
+
+Model = TypeVar("Model", bound=BaseModel)
+
+_RATE = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d{1,3})?) ?(%|pct|per ?cent|bps?|basis points?)?")
+_FILE_KEY = re.compile(r'(\bfile\s*=\s*)"([^"\n]*\\[^"\n]*)"')
+_SYNTAX_REMEDIES = (
+    (r"[“”„‘’«»]", 'it has curly quotes; retype them as straight ones (")'),
+    (r"[\xa0\u2000-\u200b\u202f\u3000\ufeff]", "it has a non-breaking or invisible space; retype the spaces"),
+    (r"[−–—]", "it has a typographic dash; retype it as a plain minus (-)"),
+    (r"(?i)[=\[,]\s*[+-]?[\d.,]+\s*(%|bp)", 'a number with a unit needs quotes, as in "3%" or "25bp"'),
+    (r"=\s*[+-]?\d+,\d+\s*$", "write a decimal point, not a comma"),
+    (r"[=\[,]\s*[+-]?\.\d", "write a digit before the decimal point, as in 0.5"),
+    (r"=\s*\d{1,4}[/.-]\d{1,2}[/.-]\d{1,4}", "write a date as year-month-day, as in 2024-03-01"),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "write true or false in lower case"),
+    (r"(^|[{,])\s*\w[\w-]*[+/][\w+/-]*\s*=", 'a key with + or / needs quotes, as in "BBB+" = ...'),
+    (r'"[^"]*\\', "write a path with forward slashes, or put it in single quotes"),
+    (r"=\s*[A-Za-z]", 'text needs quotes, as in quote = "par"'),
+    (r"^[^=]*:", "write key = value, with an equals sign"),
+)
+
+
+def load_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The contents of a TOML file in any usual encoding, with any line ends."""
+    with located(path):
+        text = re.sub(r"\r+\n|\r", "\n", _decode(_read_bytes(Path(path)), path)).rstrip("\x1a")
+        # To TOML, "data\new.csv" holds a line break; to its author, a folder.
+        text = _FILE_KEY.sub(lambda found: f'{found[1]}"{_forward_slashes(found[2])}"', text)
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(_syntax_message(str(error), text)) from None
+        except (RecursionError, ValueError):
+            raise InputError("a value is too long or too deeply nested to read; is this a TOML file?") from None
+
+
+def resolve_path(folder: Path, name: str | os.PathLike[str]) -> Path:
+    """A path written in a file that lies in `folder`, with slashes of either kind."""
+    return folder / os.path.expanduser(str(name).strip().replace("\\", "/"))
+
+
+def _forward_slashes(written: str) -> str:
+    return re.sub(r"\\\\|\\(?!u00[0-9a-fA-F]{2})", "/", written)
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError("there is no such file; check the path") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read ({getattr(error, 'strerror', error)}); give a TOML file") from None
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"is larger than the limit of {MAX_BYTES // 10**6} MB; move long tables into their own files")
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"{\\rtf", b"%PDF", b"\x1f\x8b")):
+        raise InputError("is a workbook, document or archive, not TOML; give a plain text file of key = value lines")
+    return raw
+
+
+def _decode(raw: bytes, path: object) -> str:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8"
+    try:
+        return raw.decode(encoding).lstrip("\ufeff")
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    if any(not line.partition("#")[0].isascii() for line in text.splitlines()):
+        note(f"{path}: not UTF-8, so read as Windows-1252; save it as UTF-8 if a name comes out wrong")
+    return text
+
+
+def _syntax_message(problem: str, text: str) -> str:
+    found = re.search(r" \(at line (\d+), column \d+\)", problem)
+    if not found:
+        return f"is not valid TOML: {problem}; look for an unclosed quote or bracket"
+    line = text.split("\n")[int(found[1]) - 1]
+    problem = problem[: found.start()]
+    if "twice" in problem or "overwrite" in problem or "Duplicate" in problem:
+        remedy = "this key or section is given twice; keep one"
+    else:
+        code = line.partition("#")[0].strip(" \t")
+        matches = (remedy for pattern, remedy in _SYNTAX_REMEDIES if re.search(pattern, code[:2000]))
+        remedy = next(matches, f"{problem[:1].lower()}{problem[1:]}; write key = value, or [section]")
+    return f"line {found[1]} is not valid TOML ({_clipped(line.strip())!r}): {remedy}"
+
+
+def parse_rate(value: object) -> float:
+    """A finite fraction from a number, or from text such as "5%", "9,35 %" or "25bp"."""
+    remedy = 'write a fraction such as 0.05, or "5%" or "500bp" in quotes'
+    if isinstance(value, str):
+        plain = re.sub("[−–]", "-", " ".join(unicodedata.normalize("NFKC", value).lower().split()))
+        found = _RATE.fullmatch(plain)
+        if not found:
+            raise InputError(f"{shown(value)} is not a rate; {remedy}")
+        digits, unit = found[1], found[2] or ""
+        if unit.startswith("b") and re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", digits):
+            raise InputError(f"the comma in {shown(value)} may mark thousands or decimals; drop it, or use a point")
+        # Decimal scaling makes "9.35%" the very same float as 0.0935.
+        value = Decimal(digits.replace(",", ".")).scaleb(-4 if unit.startswith("b") else -2 if unit else 0)
+    elif isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+        raise InputError(f"{shown(value)} is not a rate; {remedy}")
+    rate = float(value) if not isinstance(value, int) or abs(value) < 1e300 else math.inf
+    if not math.isfinite(rate):
+        raise InputError(f"{rate} is not a finite number; {remedy}")
+    return rate
+
+
+def parse_date(value: object) -> datetime.date:
+    """A date from a TOML date, or from text whose order of day and month is beyond doubt."""
+    if isinstance(value, datetime.datetime):
+        return value.date()
+    if isinstance(value, datetime.date):
+        return value
+    readings = set()
+    if isinstance(value, str):
+        words = " ".join(re.findall(r"[^\W_]+", re.sub(r"[T ]\d\d:\d\d.*", "", value)))
+        for form in ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y"):
+            try:
+                readings.add(datetime.datetime.strptime(words, form).date())
+            except ValueError:
+                continue
+    if len(readings) == 1:
+        return readings.pop()
+    if readings:
+        raise InputError(f"{shown(value)} may be {' or '.join(map(str, sorted(readings)))}; write the one you mean")
+    raise InputError(f"{shown(value)} is not a date; write year-month-day, as in 2024-03-01")
+
+
+Rate = Annotated[float, BeforeValidator(parse_rate)]
+Date = Annotated[datetime.date, BeforeValidator(parse_date)]
+
+
+class Section(BaseModel):
+    """A table of a TOML file. It refuses unknown keys, infinities, and true or false in place of a number."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, data: Any) -> Any:
+        if isinstance(data, Mapping):
+            known = {field.alias or name: field for name, field in cls.model_fields.items()}
+            for key, value in data.items():
+                field = known.get(key) or cls.model_fields.get(key)
+                if field is None and cls.model_config.get("extra") == "forbid":
+                    raise InputError(f"unknown key '{_clipped(str(key))}'; {suggest(str(key), known)}")
+                if field and _holds_boolean(value) and not _admits_boolean(field.annotation):
+                    raise InputError(f"{key} = {shown(value)} cannot be true or false; give its value")
+        return data
+
+
+def _holds_boolean(value: object) -> bool:
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    return any(map(_holds_boolean, value)) if isinstance(value, list | tuple) else isinstance(value, bool)
+
+
+def _admits_boolean(annotation: Any) -> bool:
+    if annotation in (bool, Any, object) or isinstance(annotation, bool):
+        return True
+    # A nested section answers for its own keys.
+    nested = isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, BaseModel | dict)
+    return nested or any(map(_admits_boolean, get_args(annotation)))
+
+
+def validate(model: type[Model], data: Mapping[str, Any], source: object) -> Model:
+    """Check `data` against `model`; `source` names the file in the message."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as failure:
+        errors = [(_keys(error, data), error) for error in failure.errors(include_url=False)]
+    # Each alternative of a union fails in its own way; the one that got furthest is the one that was meant.
+    first = errors[0][0]
+    rivals = [(keys, error) for keys, error in errors if keys[: len(first)] == first]
+    keys, error = max(rivals, key=lambda rival: (len(rival[0]), rival[1]["type"] == "value_error"))
+    place = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys).lstrip(".")
+    raise InputError(f"{source}: {_explain(error, place)}")
+
+
+def _keys(error: ErrorDetails, data: Any) -> list[str | int]:
+    """The error's place in the user's own keys, without the names that pydantic gives to the members of a union."""
+    keys = []
+    for key in error["loc"]:
+        if (isinstance(data, Mapping) and key in data) or (isinstance(data, list | tuple) and isinstance(key, int) and key < len(data)):
+            data = data[key]
+        else:
+            continue
+        keys.append(key)
+    return keys
+
+
+def _explain(error: ErrorDetails, place: str) -> str:
+    kind, context = error["type"], error.get("ctx", {})
+    prefix = f"{place}: " if place else ""
+    if kind == "value_error":
+        return f"{prefix}{context['error']}"
+    if kind == "missing":
+        key = error["loc"][-1]
+        return (
+            f"{prefix}too few values; add the rest" if isinstance(key, int) else f"{prefix}'{key}' is missing; add it"
+        )
+    if kind == "literal_error":
+        remedy = suggest(str(error["input"]), [word.strip("'") for word in re.split(", | or ", context["expected"])])
+    elif kind in ("model_type", "dict_type", "model_attributes_type"):
+        remedy = f"it should be a table: [{place}] followed by key = value lines"
+    elif kind in ("list_type", "tuple_type"):
+        remedy = "it should be a list in square brackets"
+    else:
+        remedy = re.sub(r"^(Input|Value|List|Tuple|String|Dictionary)", "it", error["msg"]).split(", unable")[0]
+    return f"{place or 'the file'} is {shown(error['input'])}; {remedy}"
+
+
+def shown(value: object) -> str:
+    """A value for a message, much as it is written in TOML."""
+    if isinstance(value, float | datetime.date):
+        return str(value)
+    return _clipped(json.dumps(value, default=str, ensure_ascii=False, skipkeys=True))
+
+
+def _clipped(text: str) -> str:
+    return text if len(text) <= 70 else f"{text[:67]}..."
