@@ -1,0 +1,106 @@
+"""Generators of a transition matrix P over a period h.
+
+A generator G has non-negative entries off the diagonal and rows that sum to zero, and exp(hG) should be close to P.
+The logarithm of a real matrix nearly always has small negative entries; the methods differ in how they remove them.
+
+References
+----------
+Israel, Rosenthal and Wei (2001), Finding generators for Markov chains via empirical transition matrices.
+Kreinin and Sidelnikova (2001), Regularization algorithms for transition matrices.
+Jarrow, Lando and Turnbull (1997), A Markov model for the term structure of credit risk spreads.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from lattice.arrays import Floats
+from lattice.errors import InputError, suggest
+
+METHODS = ("weighted", "diagonal", "quasi-optimisation", "jlt")
+_ALIASES = {"qo": "quasi-optimisation", "quasi-optimization": "quasi-optimisation", "jarrow-lando-turnbull": "jlt"}
+_LEAST_STAY = 1e-4
+
+
+def method_named(name: str) -> str:
+    """The method's own name, from any accepted spelling."""
+    key = str(name).strip().lower().replace("_", "-").replace(" ", "-").removesuffix("-adjustment")
+    key = _ALIASES.get(key, key)
+    if key not in METHODS:
+        raise InputError(f"'{name}' is not a method of finding a generator; {suggest(key, METHODS)}")
+    return key
+
+
+def balanced(rates: Floats) -> Floats:
+    """The generator with these entries off the diagonal."""
+    moves = rates - np.diag(np.diag(rates))
+    return moves - np.diag(moves.sum(axis=1))
+
+
+def logarithm(matrix: Floats) -> Floats | None:
+    """The principal logarithm, or None if an eigenvalue at or below zero leaves it undefined."""
+    import warnings
+
+    from scipy.linalg import logm
+
+    roots = np.linalg.eigvals(matrix)
+    if ((roots.real < 1e-9) & (abs(roots.imag) < 1e-7)).any():
+        return None
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # the caller measures the fit itself
+        log = np.real(logm(matrix))
+    log[abs(log) < 1e-14] = 0  # rounding must not open moves that the matrix forbids
+    return np.asarray(log)
+
+
+def _diagonal(log: Floats) -> Floats:
+    """Negative entries become zero, and the diagonal takes up the difference."""
+    return balanced(np.maximum(log, 0))
+
+
+def _weighted(log: Floats) -> Floats:
+    """Negative entries become zero, and the rest of the row takes up the difference in proportion to size."""
+    kept = np.where(np.eye(len(log), dtype=bool), log, np.maximum(log, 0))
+    size = abs(kept).sum(axis=1, keepdims=True)
+    excess = kept.sum(axis=1, keepdims=True) / np.where(size > 0, size, 1)
+    return balanced(kept - excess * abs(kept))
+
+
+def _quasi_optimisation(log: Floats) -> Floats:
+    """Each row's nearest valid row in the Euclidean norm: one shift comes off every entry, with a floor at zero."""
+    size = len(log)
+    others = -np.sort(-log[~np.eye(size, dtype=bool)].reshape(size, size - 1))
+    shifts = np.cumsum(np.column_stack([np.diag(log), others]), axis=1) / np.arange(1, size + 1)
+    rates = log - shifts.max(axis=1, keepdims=True)
+    return balanced(np.where(rates > 1e-14, rates, 0))
+
+
+def _jlt(matrix: Floats) -> Floats:
+    """At most one move a period: g_ij = p_ij ln(p_ii) / (p_ii - 1)."""
+    leave = -np.diag(balanced(matrix))
+    rate = -np.log1p(-np.minimum(leave, 1 - _LEAST_STAY))
+    return balanced(matrix * (rate / np.where(leave > 0, leave, 1))[:, None])
+
+
+_REPAIRS: dict[str, Callable[[Floats], Floats]] = {
+    "weighted": _weighted,
+    "diagonal": _diagonal,
+    "quasi-optimisation": _quasi_optimisation,
+}
+
+
+def fit_generator(matrix: Floats, method: str) -> tuple[Floats, str]:
+    """A valid generator for one period of `matrix`, and the method used: "jlt" where there is no logarithm."""
+    log = None if method == "jlt" else logarithm(matrix)
+    return (_jlt(matrix), "jlt") if log is None else (_REPAIRS[method](log), method)
+
+
+def exponential(generator: Floats) -> Floats:
+    """exp(G), without the negative entries of order 1e-17 that rounding leaves."""
+    from scipy.linalg import expm
+
+    return np.asarray(np.maximum(expm(generator), 0))
+
+
+def fit_error(generator: Floats, matrix: Floats) -> float:
+    """The sum of |exp(G) - P| over all entries."""
+    return float(abs(exponential(generator) - matrix).sum())

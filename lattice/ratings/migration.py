@@ -1,0 +1,209 @@
+"""One agency's rating migration: a Markov chain on a scale, with an absorbing default in the last place."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lattice.arrays import Floats, frozen
+from lattice.errors import InputError, note, suggest, warn
+from lattice.ratings import generators
+from lattice.ratings.chain import RatingChain
+from lattice.ratings.checks import checked_generator, checked_matrix, checked_period, per_rating
+from lattice.ratings.labels import is_default
+from lattice.ratings.scale import Scale
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from lattice.ratings.diagnostics import Diagnostics
+
+MEASURES = ("historical", "risk-neutral")
+_POOR_FIT = 0.01
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Migration:
+    """Migration between K ratings and default. Build one with `from_matrix` or `from_generator`.
+
+    Attributes
+    ----------
+    generator : (K + 1, K + 1) intensities a year.
+    measure : "historical" or "risk-neutral".
+    matrix : (K + 1, K + 1) probabilities over `period` years, or None if the generator was given.
+    method : how the generator was found from the matrix.
+    issuers : (K,) the number of issuers that started in each rating, where known.
+    """
+
+    scale: Scale
+    generator: Floats
+    measure: str = "historical"
+    matrix: Floats | None = None
+    period: float = 1.0
+    method: str | None = None
+    issuers: Floats | None = None
+
+    def __post_init__(self) -> None:
+        if self.measure not in MEASURES:
+            raise InputError(f"measure is '{self.measure}'; {suggest(str(self.measure), MEASURES)}")
+        object.__setattr__(self, "scale", Scale.of(self.scale))
+        object.__setattr__(self, "period", checked_period(self.period))
+        object.__setattr__(self, "generator", frozen(checked_generator(self.generator, self.scale)))
+        if self.matrix is not None:
+            object.__setattr__(self, "matrix", frozen(checked_matrix(self.matrix, self.scale)))
+        if self.issuers is not None:
+            object.__setattr__(self, "issuers", frozen(per_rating(self.issuers, self.scale, "issuers")))
+
+    @classmethod
+    def from_matrix(
+        cls,
+        ratings: Scale | Iterable[str],
+        matrix: ArrayLike,
+        *,
+        period: float = 1.0,
+        measure: str = "historical",
+        method: str | None = None,
+        issuers: ArrayLike | None = None,
+    ) -> Migration:
+        """From probabilities over `period` years, as fractions. Default is the last column; its row is optional.
+
+        `method` is "weighted" (the default), "diagonal", "quasi-optimisation" or "jlt".
+        """
+        scale, period = _live(ratings, matrix), checked_period(period)
+        asked = generators.method_named(method or generators.METHODS[0])
+        given = checked_matrix(matrix, scale)
+        generator, used = generators.fit_generator(given, asked)
+        if used != asked:
+            warn("the matrix has no real logarithm, so its generator is the Jarrow-Lando-Turnbull approximation")
+        _report_fit(generators.exponential(generator) - given, scale, used)
+        counts = None if issuers is None else per_rating(issuers, scale, "issuers")
+        return cls(
+            scale=scale,
+            generator=generator / period,
+            measure=measure,
+            matrix=given,
+            period=period,
+            method=used,
+            issuers=counts,
+        )
+
+    @classmethod
+    def from_generator(
+        cls, ratings: Scale | Iterable[str], generator: ArrayLike, *, measure: str = "historical"
+    ) -> Migration:
+        """From intensities a year. Default is the last column; its row of zeros is optional."""
+        scale = _live(ratings, generator)
+        return cls(scale=scale, generator=checked_generator(generator, scale), measure=measure)
+
+    def __repr__(self) -> str:
+        source = "a generator" if self.matrix is None else f"a {self.period:g}-year matrix"
+        return f"<Migration of {', '.join(self.scale.labels)}: {self.measure}, from {source}>"
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The names of the rows and columns: the ratings, then default."""
+        return (*self.scale.labels, "Default" if "D" in self.scale.labels else "D")
+
+    @property
+    def fit_error(self) -> float:
+        """The sum of |exp(period x generator) - matrix| over all entries; 0 if the generator was given."""
+        return 0.0 if self.matrix is None else generators.fit_error(self.period * self.generator, self.matrix)
+
+    def transition(self, h: float) -> Floats:
+        """(K + 1, K + 1) probabilities over `h` years: a power of the matrix for whole periods, else exp(hG)."""
+        if not 0 <= h <= 1e4:
+            raise InputError(f"the horizon is {h:g}; give a number of years from 0 to 10,000")
+        periods = round(h / self.period)
+        if self.matrix is not None and math.isclose(periods * self.period, h, rel_tol=1e-10):
+            return np.array(np.linalg.matrix_power(self.matrix, periods))
+        return generators.exponential(h * self.generator)
+
+    def chain(self, premia: ArrayLike | None = None) -> RatingChain:
+        """The chain of live ratings, with row k of the generator multiplied by `premia[k]`."""
+        from scipy.sparse import csr_array
+
+        size = len(self.scale)
+        rates = self.generator[:-1] * (1.0 if premia is None else per_rating(premia, self.scale, "premia")[:, None])
+        np.fill_diagonal(rates, 0)
+        return RatingChain(
+            scale=self.scale,
+            labels=self.scale.labels,
+            agencies=("rating",),
+            grades=np.arange(size)[:, None],
+            moves=csr_array(rates[:, :-1]),
+            default=rates[:, -1].copy(),
+            curve_weights=np.eye(size),
+        )
+
+    def matrix_table(self, horizon: float | None = None) -> pd.DataFrame:
+        """The labelled probabilities over `horizon` years, by default the matrix's own period."""
+        return self._labelled(self.transition(self.period if horizon is None else horizon))
+
+    def generator_table(self) -> pd.DataFrame:
+        """The labelled intensities a year."""
+        return self._labelled(self.generator)
+
+    def default_curves(self, years: Sequence[float] = (1, 2, 3, 5, 7, 10, 20, 30)) -> pd.DataFrame:
+        """The cumulative probability of default, by rating (rows) and horizon in years (columns)."""
+        import pandas as pd
+
+        curves = {horizon: self.transition(horizon)[:-1, -1] for horizon in years}
+        return pd.DataFrame(curves, index=pd.Index(self.scale.labels, name="rating")).rename_axis(columns="years")
+
+    def diagnose(self) -> Diagnostics:
+        """What is odd in the chain's structure, and how well each method's generator fits."""
+        from lattice.ratings.diagnostics import diagnose
+
+        return diagnose(self)
+
+    def on_scale(
+        self, scale: Scale | str | Iterable[str], *, weights: Mapping[str, float] | ArrayLike | None = None
+    ) -> Migration:
+        """The migration on another scale, coarser or finer or another agency's. The mapping is reported.
+
+        Merged ratings are averaged by `weights` (one for each present rating), else by `issuers`, else equally.
+        """
+        from lattice.ratings.rescaling import on_scale
+
+        return on_scale(self, Scale.of(scale), weights)
+
+    def smoothed(self, strength: float = 1.0) -> Migration:
+        """A migration in which every move is possible, far moves are rarer and default rises down the scale."""
+        from lattice.ratings.smoothing import smoothed
+
+        return smoothed(self, strength)
+
+    def _labelled(self, values: Floats) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(
+            np.array(values), index=pd.Index(self.states, name="from"), columns=pd.Index(self.states, name="to")
+        )
+
+
+def _live(ratings: Scale | Iterable[str], values: ArrayLike) -> Scale:
+    """The scale of labels that may or may not end with default."""
+    if isinstance(ratings, Scale | str):
+        return Scale.of(ratings)
+    labels = [str(label) for label in ratings]
+    try:
+        columns = np.shape(values)[-1]
+    except (ValueError, IndexError):
+        columns = -1
+    return Scale(tuple(labels[:-1] if len(labels) == columns > 1 and is_default(labels[-1]) else labels))
+
+
+def _report_fit(misfit: Floats, scale: Scale, method: str) -> None:
+    row, column = np.unravel_index(abs(misfit).argmax(), misfit.shape)
+    worst = abs(misfit[row, column])
+    if worst > 1e-9:
+        move = f"{scale.labels[row]} to {(*scale.labels, 'default')[column]}"
+        (warn if worst > _POOR_FIT else note)(
+            f"the generator ({method}) misses the matrix by {abs(misfit).sum():.6f} summed over all entries, "
+            f"and by {worst:.2g} at most ({move})"
+        )
