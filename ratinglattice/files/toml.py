@@ -213,11 +213,10 @@ def _keys(error: ErrorDetails, data: Any) -> list[str | int]:
     """The error's place in the user's own keys, without the names that pydantic gives to the members of a union."""
     keys = []
     for key in error["loc"]:
-        if (isinstance(data, Mapping) and key in data) or (isinstance(data, list | tuple) and isinstance(key, int) and key < len(data)):
+        places = data if isinstance(data, Mapping) else range(len(data)) if isinstance(data, list | tuple) else ()
+        if key in places:
             data = data[key]
-        else:
-            continue
-        keys.append(key)
+            keys.append(key)
     return keys
 
 

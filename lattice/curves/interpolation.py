@@ -1,0 +1,48 @@
+"""Curves through given values of I(t), the integral of the forward rate.
+
+Every scheme is linear in those values and local. So a bump to one quote moves only nearby forwards, in proportion,
+and a parallel bump moves all forwards in parallel. Beyond the last maturity the last forward rate continues.
+
+References
+----------
+Hagan and West (2006), Interpolation methods for curve construction: "smooth" is their quadratic forward, without the
+amendments for monotonicity, which make a curve's response to a bump jump.
+"""
+
+from typing import Literal
+
+import numpy as np
+
+from lattice.arrays import Floats
+
+Interpolation = Literal["smooth", "flat-forward", "linear-zero"]
+
+
+def cubic_pieces(tenors: Floats, integrals: Floats, interpolation: Interpolation) -> Floats:
+    """The coefficients (n + 1, 4, m) of m curves that pass through `integrals` (n, m), with knots at 0 and `tenors`."""
+    widths = np.diff(tenors, prepend=0.0)[:, None]
+    values = np.vstack([np.zeros_like(integrals[:1]), integrals])
+    means = np.diff(values, axis=0) / widths
+    if interpolation == "smooth":
+        starts, ends = _continuous_forwards(widths, means)
+    elif interpolation == "linear-zero":
+        zeros = integrals / tenors[:, None]
+        rises = np.diff(zeros, axis=0, prepend=zeros[:1])
+        starts, ends = means - rises, means + rises
+    else:
+        starts = ends = means
+    pieces = np.zeros((len(values), 4, integrals.shape[1]))
+    pieces[:, 0] = values
+    pieces[:, 1] = np.vstack([starts, ends[-1:]])
+    pieces[:-1, 2] = (2 * (means - starts) + (means - ends)) / widths
+    pieces[:-1, 3] = ((starts - means) + (ends - means)) / widths**2
+    return pieces
+
+
+def _continuous_forwards(widths: Floats, means: Floats) -> tuple[Floats, Floats]:
+    """The forward at each period's start and end: between its neighbours' means, and level at the curve's two ends."""
+    if len(means) == 1:
+        return means, means
+    inner = (widths[1:] * means[:-1] + widths[:-1] * means[1:]) / (widths[1:] + widths[:-1])
+    nodes = np.vstack([1.5 * means[0] - 0.5 * inner[0], inner, 1.5 * means[-1] - 0.5 * inner[-1]])
+    return nodes[:-1], nodes[1:]
