@@ -1,0 +1,153 @@
+"""The forward equation p' = pQ of a chain that only ever gains defaults, so that Q is triangular.
+
+Three methods cover every size and stiffness:
+
+- few states: repeated squaring, in which every term is non-negative, so that nothing cancels however stiff Q is;
+- many states: uniformisation, whose cost grows with the largest intensity;
+- many states, stiff: the L-stable (4, 5) Pade approximant of the exponential, whose solves are sweeps over the
+  number of defaults.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from math import factorial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import gammaln, xlogy
+
+from lattice.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+Observer = Callable[[Floats], Floats]
+"""A linear map from (..., S) probabilities to the (..., P) numbers that are wanted of them."""
+
+_MOST_DENSE = 520
+_TAYLOR_TERMS = 18
+_MOST_UNIFORM_STEPS = 1500
+# Products of smaller numbers would be subnormal, which slows matrix products many times over.
+_NEGLIGIBLE = 1e-140
+
+
+def poisson(means: Floats, terms: int) -> Floats:
+    """(T, terms) Poisson probabilities."""
+    counts = np.arange(terms)
+    return np.exp(xlogy(counts, means[:, None]) - means[:, None] - gammaln(counts + 1))
+
+
+def by_squaring(moves: csr_array, exits: Floats, start: Floats, times: Floats) -> Floats:
+    """(T, S) probabilities. Each time is a short remainder plus a sum of doubling steps, read off its binary digits."""
+    size, rate = len(exits), max(float(exits.max()), 1e-8)
+    stay, inflow = (1 - exits / rate)[:, None], moves.T / rate
+    steps, remainder = np.divmod(times * rate, 1.0)
+    power = np.column_stack([np.eye(size), start])
+    unit, early = np.zeros_like(power), np.empty((_TAYLOR_TERMS, size))
+    for term in range(_TAYLOR_TERMS):
+        unit += power / (np.e * factorial(term))
+        early[term] = power[:, -1]
+        power = stay * power + inflow @ power
+    result, matrix, span = poisson(remainder, _TAYLOR_TERMS) @ early, unit[:, :-1].T.copy(), 1 / rate
+    while steps.any():
+        # An exact diagonal stops rounding errors from doubling with the step.
+        np.fill_diagonal(matrix, np.exp(-exits * span))
+        matrix[matrix < _NEGLIGIBLE] = 0.0
+        steps, odd = np.divmod(steps, 2.0)
+        rows = np.flatnonzero(odd)
+        moved = result[rows]
+        moved[moved < _NEGLIGIBLE] = 0.0
+        result[rows] = moved @ matrix
+        if steps.any():
+            matrix, span = matrix @ matrix, 2 * span
+    return result
+
+
+@cache
+def _pade_fractions() -> list[tuple[complex, complex]]:
+    """Poles z and weights w such that exp(x) is nearly the real part of the sum of w / (z - x)."""
+    above = np.polynomial.Polynomial([factorial(9 - k) * 24 / (factorial(k) * factorial(4 - k)) for k in range(5)])
+    below = np.polynomial.Polynomial(
+        [(-1) ** k * factorial(9 - k) * 120 / (factorial(k) * factorial(5 - k)) for k in range(6)]
+    )
+    poles = [complex(pole) for pole in below.roots() if pole.imag >= 0]
+    return [(pole, -complex(above(pole) / below.deriv()(pole)) * (2 if pole.imag else 1)) for pole in poles]
+
+
+@dataclass(frozen=True, eq=False)
+class Generator:
+    """Q = moves - diag(exits), where every move raises the (S,) `levels` by one."""
+
+    moves: csr_array
+    levels: Ints
+
+    @cached_property
+    def exits(self) -> Floats:
+        """(S,) the intensity of leaving each state."""
+        return self.moves @ np.ones(len(self.levels))
+
+    def evolve(self, start: Floats, times: Floats, observe: Observer) -> Floats:
+        """(T, P) what is observed of start exp(tQ), at times in any order."""
+        if len(start) <= _MOST_DENSE:
+            return observe(by_squaring(self.moves, self.exits, start, times))
+        if self.exits.max() * times.max() <= _MOST_UNIFORM_STEPS:
+            return self.by_uniformisation(start, times, observe)
+        return self.by_pade(start, times, observe)
+
+    def by_uniformisation(self, start: Floats, times: Floats, observe: Observer) -> Floats:
+        rate = max(float(self.exits.max()), 1e-8)
+        mean = rate * times.max()
+        weights = poisson(rate * times, int(mean + 8 * np.sqrt(mean)) + 12)
+        stay, inflow = 1 - self.exits / rate, self.moves.T
+        result = np.outer(weights[:, 0], observe(start))
+        for column in weights.T[1:]:
+            start = stay * start + (inflow @ start) / rate
+            result += np.outer(column, observe(start))
+        return result
+
+    def by_pade(self, start: Floats, times: Floats, observe: Observer) -> Floats:
+        # Steps grow with the time gone by, so whatever a step resolves badly has already decayed.
+        now, first, found = 0.0, 0.5 / self.exits[start > 0].max(initial=1.0), {}
+        for time in np.unique(times):
+            while now < time:
+                later = min(time, now + max(now / 8, first / 64))
+                step = later - now
+                terms = (weight * self.resolve(start, pole / step) for pole, weight in _pade_fractions())
+                start, now = sum(term.real for term in terms) / step, later
+            found[time] = observe(start)
+        return np.array([found[time] for time in times])
+
+    def resolve(self, source: Floats, shift: complex | Floats) -> NDArray[np.inexact]:
+        """The row x with x (shift - Q) = source."""
+        if isinstance(shift, complex) and not shift.imag:
+            shift = shift.real
+        pivots = shift + self.exits
+        solution = np.zeros(len(source), dtype=pivots.dtype)
+        # Real and imaginary parts as two columns spare a complex copy of the matrix.
+        parts = solution.view(float).reshape(len(source), -1)
+        for states, inflow in self._inflows:
+            solution[states] = (source[states] + (inflow @ parts).view(pivots.dtype)[:, 0]) / pivots[states]
+        return solution
+
+    def future_total(self, rates: Floats) -> Floats:
+        """(S,) the mean of all that is still to be paid, at (S,) rates which vanish where the chain stops."""
+        totals, exits = np.zeros(len(rates)), np.where(self.exits > 0, self.exits, 1.0)
+        for states, outflow in self._outflows:
+            totals[states] = (rates[states] + outflow @ totals) / exits[states]
+        return totals
+
+    @cached_property
+    def _inflows(self) -> list[tuple[Ints, csr_array]]:
+        return self._by_level(self.moves.T.tocsr())
+
+    @cached_property
+    def _outflows(self) -> list[tuple[Ints, csr_array]]:
+        return self._by_level(self.moves)[::-1]
+
+    def _by_level(self, matrix: csr_array) -> list[tuple[Ints, csr_array]]:
+        blocks = np.split(self.levels.argsort(kind="stable"), np.bincount(self.levels).cumsum()[:-1])
+        return [(states, matrix[states]) for states in blocks]

@@ -1,0 +1,124 @@
+"""The survival of names one by one, which is all that a CDS or an index depends on."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lattice.arrays import Floats
+from lattice.curves.curve import Curve
+from lattice.errors import InputError
+from lattice.portfolio.checks import MOST_NAMES, number, whole
+from lattice.portfolio.distribution import Distribution, no_ratings
+from lattice.portfolio.processes import Nth, Process, Total
+
+LARGEST_HAZARD = 1e4
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Hazards:
+    """One hazard curve a name; a number is a flat one. A curve's `discount` is the probability of survival."""
+
+    curves: tuple[Curve, ...]
+
+    def __init__(self, hazards: Iterable[Curve | float]) -> None:
+        if not isinstance(hazards, Iterable):
+            raise InputError(f"hazards is {hazards!r}; give a list with one hazard rate or curve for each name")
+        given = list(hazards)
+        whole("the number of hazards", len(given), 1, MOST_NAMES)
+        object.__setattr__(self, "curves", tuple(_hazard_curve(each, i) for i, each in enumerate(given)))
+
+    def __len__(self) -> int:
+        return len(self.curves)
+
+    @cached_property
+    def knots(self) -> Floats:
+        """The times, from 0, at which any hazard rate may jump."""
+        return np.unique(np.concatenate([curve.knots for curve in self.curves]))
+
+    @cached_property
+    def _coefficients(self) -> Floats:
+        """(4, m, knots) all curves on the same knots."""
+        grid = Curve(self.knots, np.zeros((len(self.knots), 4)))
+        aligned = [curve if len(curve.knots) == len(self.knots) else curve + grid for curve in self.curves]
+        return np.array([curve.coefficients for curve in aligned]).transpose(2, 0, 1)
+
+    @property
+    def initial(self) -> Floats:
+        """(m,) today's hazard rates."""
+        return self._coefficients[1, :, 0]
+
+    def integral(self, times: Floats) -> Floats:
+        """(m, T) cumulative hazards."""
+        piece = self.knots.searchsorted(times, side="right") - 1
+        c, u = self._coefficients[:, :, piece], times - self.knots[piece]
+        total = c[0] + u * (c[1] + u * (c[2] + u * c[3]))
+        falling = (np.diff(total[:, times.argsort()], prepend=0.0) < -1e-12).any(axis=1)
+        if falling.any():
+            raise InputError(f"hazard {falling.argmax() + 1} is negative before {times.max():g} years; correct it")
+        return np.maximum(total, 0.0)
+
+    def defaulted(self, times: Floats) -> Floats:
+        """(m, T) probabilities of default."""
+        return -np.expm1(-self.integral(times))
+
+
+def _hazard_curve(hazard: Curve | float, position: int) -> Curve:
+    name = f"hazard {position + 1}"
+    if isinstance(hazard, Curve):
+        return hazard
+    return Curve.flat(number(name, hazard, 0.0, LARGEST_HAZARD))
+
+
+def marginal_amounts(process: Process) -> Floats | None:
+    """(m,) amounts such that the process is their `Total`, if it is one."""
+    if isinstance(process, Total):
+        return process.amounts
+    if isinstance(process, Nth) and process.event != "default":
+        raise no_ratings()
+    if isinstance(process, Nth) and len(process.members) == 1:
+        return process.indicator().amounts * process.amounts
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class Survival(Distribution):
+    """Names of which only the margins are known: `probabilities` maps (T,) times to (m, T) chances of survival.
+
+    Attributes
+    ----------
+    knots : times at which hazard rates jump.
+    hazard : the largest hazard rate today, which matters only above 1 a year.
+    """
+
+    probabilities: Callable[[Floats], Floats]
+    names: int = 1
+    knots: Sequence[float] | Floats = ()
+    hazard: float = 0.0
+
+    @classmethod
+    def from_hazards(cls, hazards: Iterable[Curve | float]) -> Survival:
+        """From one hazard rate or curve for each name."""
+        margins = Hazards(hazards)
+        return cls(lambda times: np.exp(-margins.integral(times)), len(margins), margins.knots, margins.initial.max())
+
+    @property
+    def size(self) -> int:
+        return self.names
+
+    @property
+    def kinks(self) -> Floats:
+        return np.asarray(self.knots, dtype=float)
+
+    @property
+    def pace(self) -> float:
+        return self.hazard
+
+    def expected(self, processes: Sequence[Process], times: Floats) -> Floats:
+        amounts = [marginal_amounts(process) for process in processes]
+        if any(each is None for each in amounts):
+            raise InputError("survival curves alone price only a CDS or an index; use a copula or contagion model")
+        return np.array(amounts) @ (1 - np.atleast_2d(self.probabilities(times)))

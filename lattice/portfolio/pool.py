@@ -1,0 +1,82 @@
+"""The names that portfolio contracts refer to. Models know them only by position."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lattice.arrays import Floats, Ints
+from lattice.errors import InputError, suggest
+from lattice.portfolio.checks import MOST_NAMES, numbers, whole
+
+Name = str | int
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Pool:
+    """m reference names, given as a count (they are then called "1", "2", ...) or by their labels.
+
+    Attributes
+    ----------
+    recovery : (m,) the fraction of notional recovered at default.
+    notional : (m,) each name's size; only the ratios matter.
+    """
+
+    names: tuple[str, ...]
+    recovery: Floats
+    notional: Floats
+
+    def __init__(self, names: int | Iterable[str], *, recovery: ArrayLike = 0.4, notional: ArrayLike = 1.0) -> None:
+        if isinstance(names, str) or not isinstance(names, Iterable):
+            labels = tuple(str(i + 1) for i in range(whole("names", names, 1, MOST_NAMES)))
+        else:
+            labels = tuple(map(str, names))
+        whole("the number of names", len(labels), 1, MOST_NAMES)
+        label, count = Counter(labels).most_common(1)[0]
+        if count > 1:
+            raise InputError(f"the name '{label}' appears {count} times; keep one, and add up its notional")
+        object.__setattr__(self, "names", labels)
+        object.__setattr__(self, "recovery", numbers("recovery", recovery, 0.0, 1.0, (len(labels),)))
+        object.__setattr__(self, "notional", numbers("notional", notional, 0.0, shape=(len(labels),)))
+        if not self.notional.all():
+            raise InputError(f"the notional of '{labels[self.notional.argmin()]}' is 0; remove the name or size it")
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def index(self, name: Name) -> int:
+        """The position of a name, given by its label or by its position from 0."""
+        if isinstance(name, Integral):
+            return whole("a name's position", name, 0, len(self) - 1)
+        if name not in self.names:
+            remedy = suggest(str(name), self.names)
+            remedy = remedy if len(remedy) < 200 else f"its names run from '{self.names[0]}' to '{self.names[-1]}'"
+            raise InputError(f"the pool has no name '{name}'; {remedy}")
+        return self.names.index(name)
+
+    def members(self, names: Sequence[Name] | None) -> Ints:
+        """The positions of some names, or of all."""
+        if names is None:
+            return np.arange(len(self))
+        positions = [self.index(name) for name in names]
+        if not positions:
+            raise InputError("names is empty; list some, or leave it out for the whole pool")
+        position, count = Counter(positions).most_common(1)[0]
+        if count > 1:
+            raise InputError(f"names lists '{self.names[position]}' {count} times; list it once")
+        return np.array(positions, dtype=np.intp)
+
+    def shares(self, names: Sequence[Name] | None = None) -> Floats:
+        """(m,) each name's share of the notional of `names`, and 0 for the rest."""
+        members, shares = self.members(names), np.zeros(len(self))
+        shares[members] = self.notional[members] / self.notional[members].sum()
+        return shares
+
+    def losses(self, names: Sequence[Name] | None = None) -> Floats:
+        """(m,) what each default costs, as a fraction of the notional of `names`."""
+        return self.shares(names) * (1 - self.recovery)

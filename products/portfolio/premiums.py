@@ -1,0 +1,61 @@
+"""A swap's premium periods, and the functions of time against which its legs are integrals."""
+
+from __future__ import annotations
+
+import datetime
+from dataclasses import dataclass
+
+import numpy as np
+
+from lattice.arrays import Floats, Ints
+from lattice.curves.curve import Curve
+from lattice.errors import InputError
+from lattice.portfolio.distribution import Kernel
+
+PROTECTION, FORGONE, ACCRUAL = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Premiums:
+    """n periods, in years from today.
+
+    Attributes
+    ----------
+    bounds : (n + 1,) where the periods start and end. The first may have started before today.
+    payments : (n,) when each is paid.
+    fractions : (n,) what each pays per unit of spread.
+    """
+
+    bounds: Floats
+    payments: Floats
+    fractions: Floats
+
+    @classmethod
+    def of(cls, maturity: float | datetime.date, frequency: int, date: datetime.date | None) -> Premiums:
+        from products import schedule
+
+        if isinstance(maturity, datetime.date):
+            raise InputError(f"maturity is {maturity}; give it in years")
+        bounds = schedule.periods(maturity, frequency)
+        return cls(bounds, bounds[1:], np.diff(bounds))
+
+    def annuity(self, rates: Curve) -> float:
+        """The value of a spread of 1 with no defaults, less what has accrued before today."""
+        return float(self.fractions @ rates.discount(self.payments) + self.bounds[0] * self._daily[0])
+
+    def kernel(self, rates: Curve) -> Kernel:
+        """For an event at time t: the discount factor, the premiums that it cancels, and the premium accrued."""
+        breaks = np.union1d(np.maximum(self.bounds, 0.0), rates.knots[rates.knots < self.bounds[-1]])
+        period = self.bounds.searchsorted(breaks[:-1], side="right") - 1
+        forgone = (self.fractions * rates.discount(self.payments))[::-1].cumsum()[::-1][period]
+        start, daily = self.bounds[period], self._daily[period]
+
+        def values(times: Floats, pieces: Ints) -> Floats:
+            discount = rates.discount(times)
+            return np.array([discount, forgone[pieces], discount * daily[pieces] * (times - start[pieces])])
+
+        return Kernel(breaks, values)
+
+    @property
+    def _daily(self) -> Floats:
+        return self.fractions / np.diff(self.bounds)
