@@ -1,0 +1,133 @@
+"""What a joint chain implies for defaults and split ratings, and the copula that gives an observed share of splits."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lattice.arrays import Floats
+from lattice.errors import InputError, collecting, note, warn
+from lattice.ratings.chain import RatingChain
+from lattice.ratings.checks import per_rating
+from lattice.ratings.joint import JointMigration
+from lattice.ratings.uniformisation import Uniformised
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_YEARS = 100.0
+SPLIT_HORIZON = 5.0
+
+
+def default_curves(chain: RatingChain, years: Sequence[float]) -> pd.DataFrame:
+    """See `JointMigration.default_curves`."""
+    alive = _expected(chain, np.ones(len(chain)), years)
+    return _by_horizon(np.maximum(1 - alive, 0.0), chain.labels, years)
+
+
+def split_shares(chain: RatingChain, years: Sequence[float]) -> pd.DataFrame:
+    """See `JointMigration.split_shares`."""
+    split, alive = _split_and_alive(chain, years)
+    shares = np.divide(split, alive, out=np.full(split.shape, np.nan), where=alive > 0)
+    return _by_horizon(shares, [chain.labels[state] for state in chain.agreed], years)
+
+
+def fit_copula(
+    migration: JointMigration,
+    split_share: float,
+    *,
+    horizon: float = SPLIT_HORIZON,
+    issuers: Mapping[str, float] | None = None,
+) -> JointMigration:
+    """The same migration with the `copula` that gives an observed share of split ratings.
+
+    The share is that among the survivors, after `horizon` years, of a cohort on whose ratings both agencies agree
+    today. `issuers` gives the cohort's numbers by rating; by default they are equal. Since splits are observed in the
+    real world, any `measure_change` is left out of the fit, and kept in the result.
+    """
+    from scipy.optimize import brentq
+
+    if not isinstance(migration, JointMigration) or migration.offset is not None:
+        raise InputError("only a copula has an alpha to fit to split_share; give S&P's and Moody's migrations")
+    if not 0 <= split_share <= 1:
+        raise InputError(f'split_share is {split_share:g}; give a fraction from 0 to 1, such as 0.4 or "40%"')
+    cohort = _cohort(migration, issuers)
+    with collecting():
+        sp, moodys = migration.margins
+        base = replace(migration, sp=sp, moodys=moodys, measure_change=None)
+
+    @cache
+    def share(alpha: float) -> float:
+        with collecting():
+            split, alive = _split_and_alive(replace(base, copula=alpha).chain(), [horizon])
+        if not alive[0] @ cohort > 0:
+            raise InputError(f"no issuer survives {horizon:g} years; give a shorter horizon")
+        return float(split[0] @ cohort / (alive[0] @ cohort))
+
+    lowest = _least_feasible(base)
+    ends = share(lowest), share(1.0)
+    if not min(ends) <= split_share <= max(ends):
+        raise InputError(
+            f"no copula gives a split share of {split_share:.2%} after {horizon:g} years: alpha = {lowest:.4g} gives "
+            f"{ends[0]:.2%} and alpha = 1 gives {ends[1]:.2%}; give a share between them, or a "
+            f"{'shorter' if split_share < min(ends) else 'longer'} horizon"
+        )
+    alpha = float(brentq(lambda alpha: share(alpha) - split_share, lowest, 1.0, xtol=1e-12))
+    note(f"copula = {alpha:.6f} gives a split share of {split_share:.2%} after {horizon:g} years from agreed ratings")
+    if base.measure == "risk-neutral":
+        warn("an observed split share is a historical figure, but the migrations it was fitted on are risk-neutral")
+    return replace(migration, copula=alpha)
+
+
+def _least_feasible(migration: JointMigration) -> float:
+    """The least alpha at which a programme's limits can be met, to 0.001. More alpha only widens its choice."""
+
+    def feasible(alpha: float) -> bool:
+        try:
+            with collecting():
+                replace(migration, copula=alpha)
+        except InputError:
+            return False
+        return True
+
+    if migration.programme is None or not migration.programme.limits or feasible(0.0):
+        return 0.0
+    low, high = 0.0, 1.0
+    while high - low > 1e-3:
+        middle = (low + high) / 2
+        low, high = (low, middle) if feasible(middle) else (middle, high)
+    return high
+
+
+def _cohort(migration: JointMigration, issuers: Mapping[str, float] | None) -> Floats:
+    scale = migration.scale
+    if issuers is None:
+        return np.ones(len(scale))
+    counts = np.zeros(len(scale))
+    for rating, count in issuers.items():
+        counts[scale.index(rating)] += count
+    if not per_rating(counts, scale, "issuers").any():
+        raise InputError("the cohort has no issuers; give a positive number for some rating")
+    return counts
+
+
+def _split_and_alive(chain: RatingChain, years: Sequence[float]) -> tuple[Floats, Floats]:
+    """(years, K) the chance of a split rating, and of survival, from each agreed state."""
+    split, alive = 1.0 * (chain.grades[:, 0] != chain.grades[:, 1]), np.ones(len(chain))
+    return _expected(chain, split, years)[:, chain.agreed], _expected(chain, alive, years)[:, chain.agreed]
+
+
+def _expected(chain: RatingChain, payoff: Floats, years: Sequence[float]) -> Floats:
+    if not len(years) or not all(0 < horizon <= MAX_YEARS for horizon in years):
+        raise InputError(f"the horizon is {', '.join(map(str, years))}; give years above 0, up to {MAX_YEARS:g}")
+    return Uniformised.of(chain.moves, chain.default, max(years)).evolve(payoff, years)
+
+
+def _by_horizon(values: Floats, labels: Sequence[str], years: Sequence[float]) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame(values.T, index=pd.Index(labels, name="rating"), columns=pd.Index(years, name="years"))
