@@ -82,6 +82,17 @@ class Claim:
     def maturity(self) -> float:
         return float(self.times[-1])
 
+    @property
+    def follows_rating(self) -> bool:
+        """Whether any coupon depends on the pair that sets it."""
+        return bool((self.rates != self.rates[:, :1, :1]).any())
+
+    def index_weights(self) -> Floats:
+        """(n,) the amount by which each coupon multiplies 1 / P(times[i], times[i + 1]) - 1; 0 where it is fixed."""
+        if self.floating is None:
+            return np.zeros(len(self.fractions))
+        return FACE * self.floating * (1.0 if self.index_scale is None else self.index_scale)
+
     def accrued(self, state: int) -> float:
         """Accrued interest at settlement for an issuer in `state`."""
         rate = self.rates[0, self.update[self.memory, state], state]

@@ -1,0 +1,160 @@
+"""Where the rating will be, under the issuer's forward measures: all that a bond without options needs.
+
+An amount c(pair at t) paid at T is worth Pi(0, T) times its mean under the issuer's T-forward measure, and Pi(0, T)
+is the market's own curve. The rate factor enters only by moving the mean of y, in proportion to the duration
+B(a, T - t). One forward pass carries a few durations, interpolates between them, and so serves every payment date.
+Its probabilities are kept for an even grid of t and five lags T - t, and interpolated for each bond.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from lattice.arrays import Floats, Ints
+from lattice.hjm.dynamics import decayed
+from lattice.hjm.hermite import HermiteFactor
+from lattice.hjm.spread_process import SpreadProcess, migration_steps
+from lattice.ratings.chain import MemoryStates
+
+_LAGS = np.linspace(0.0, 1.0, 5)
+
+
+def _lagrange(nodes: Floats) -> Floats:
+    """The matrix that turns the powers of a point into the weights of the polynomial through `nodes`."""
+    return np.linalg.inv(np.vander(nodes, increasing=True))
+
+
+_LAG_WEIGHTS, _TIME_WEIGHTS = _lagrange(_LAGS), _lagrange(np.arange(4.0))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`rate` steps a year, a multiple of 4, up to `horizon` years; coupon periods run to about `span` years."""
+
+    rate: int
+    horizon: int
+    span: int = 1
+
+    @classmethod
+    def covering(cls, rate: int, times: Floats) -> "Grid":
+        """One of a few standard grids, chosen by one bond's own dates, so that no other bond can move its price."""
+        horizon = next((years for years in (11, 31, 51) if times[-1] <= years), max(101, math.ceil(times[-1])))
+        longest = (times[1:] - times[:-1]).max()
+        return cls(rate, horizon, max(1, math.ceil(longest - 0.05)))
+
+    @property
+    def times(self) -> Floats:
+        return np.arange(self.rate * self.horizon + 1) / self.rate
+
+    def interpolate(self, table: Floats, times: Floats, lags: Floats) -> Floats:
+        """(n, N) values of a (times, 5, N) table: cubic in time, and quartic in the lag."""
+        position = times * self.rate
+        first = np.minimum(np.maximum(position.astype(np.intp) - 1, 0), len(table) - 4)
+        in_time = (position - first)[:, None] ** np.arange(4) @ _TIME_WEIGHTS
+        in_lag = (lags / self.span)[:, None] ** np.arange(5) @ _LAG_WEIGHTS
+        weights = (in_time[:, :, None] * in_lag[:, None]).reshape(len(times), 1, -1)
+        return (weights @ table[first[:, None] + np.arange(4)].reshape(len(times), 20, -1))[:, 0]
+
+
+def _factor(process: SpreadProcess, grid: Grid) -> HermiteFactor:
+    return HermiteFactor(process.dynamics, Grid(grid.rate, grid.horizon + grid.span).times)
+
+
+def lagged_zeros(process: SpreadProcess, grid: Grid, *, indexed: bool = False) -> Floats:
+    """(times, 5, Y, S) the spreads' discount from t to t + lag, under the forward measure of t + lag.
+
+    With `indexed`, under the measure of an amount 1 / P(t, t + lag) paid then: the heart of a floating coupon.
+    """
+    dynamics, factor, t = process.dynamics, _factor(process, grid), grid.times
+    h, size = 1 / grid.rate, len(process.chain)
+    (migration,) = migration_steps(process.chain.survival_conditioned, np.array([h]))
+    zeros = np.empty((len(t), len(_LAGS), len(factor.one), size))
+    zeros[:] = factor.one[:, None]
+    for column, lag in enumerate(_LAGS[1:] * grid.span, start=1):
+        last, value = round(lag * grid.rate), zeros[:, column]
+        for j in reversed(range(last + 1)):
+            mean = dynamics.forward_mean(t + j * h, decayed(dynamics.a, lag - j * h))
+            if indexed:
+                mean += decayed(dynamics.a, lag) * dynamics.covariance(t) * math.exp(-dynamics.b * j * h)
+            spreads = process.short_spreads((t + j * h)[:, None], mean[:, None] + factor.values[j : j + len(t)])
+            if j < last:
+                value = factor.steps[j : j + len(t)] @ (value.reshape(-1, size) @ migration.T).reshape(value.shape)
+            value = value * np.exp(spreads * (-h if 0 < j < last else -h / 2))
+        zeros[:, column] = value
+    return zeros
+
+
+def _forward_pass(
+    process: SpreadProcess, grid: Grid, pairs: MemoryStates, starts: Ints
+) -> Iterator[tuple[Floats, Floats]]:
+    """At each time, the spread-discounted mass (U, Y, starts, N) for U durations, and (5, U) weights for the lags."""
+    dynamics, factor, t, h = process.dynamics, _factor(process, grid), grid.times, 1 / grid.rate
+    longest = decayed(dynamics.a, grid.horizon + grid.span - t)
+    tilt = float(np.abs(dynamics.covariance(t) * longest).max() * dynamics.eta.max())
+    count = min(12, 3 + math.ceil(8 * tilt)) if tilt else 1
+    shares = (1 - np.cos(np.linspace(0, np.pi, count))) / 2  # Chebyshev points, as shares of the longest duration
+    basis, powers = _lagrange(2 * shares - 1), np.arange(count)
+
+    def weights(durations: Floats) -> Floats:
+        return (2 * durations / longest[: len(durations), None] - 1)[..., None] ** powers @ basis
+
+    # A date at duration B from t + h is at B(a, h) + exp(-a h) B from t.
+    carried = weights(decayed(dynamics.a, h) + math.exp(-dynamics.a * h) * longest[1:, None] * shares)
+    for_lags = weights(np.tile(decayed(dynamics.a, _LAGS * grid.span), (len(t), 1)))
+    mean = dynamics.forward_mean(t[:, None], longest[:, None] * shares)
+    (migration,) = migration_steps(pairs.lift(process.chain.survival_conditioned), np.array([h]))
+
+    mass = np.zeros((count, len(factor.one), len(starts), len(pairs)))
+    mass[:, :, np.arange(len(starts)), starts] = factor.one
+    spreads = process.short_spreads(t[:, None, None], mean[..., None] + factor.values[: len(t), None])
+    for i in range(len(t)):
+        half = np.exp(-h / 2 * spreads[i])[:, :, None, pairs.state]
+        if i:
+            moved = factor.steps[i - 1] @ (carried[i - 1] @ mass.reshape(count, -1)).reshape(count, len(factor.one), -1)
+            mass = (moved.reshape(-1, len(pairs)) @ migration).reshape(mass.shape)
+            mass *= half
+        yield mass, for_lags[i]
+        mass *= half
+
+
+def pair_probabilities(process: SpreadProcess, grid: Grid, pairs: MemoryStates, starts: Ints, zeros: Floats) -> Floats:
+    """(starts, times, 5, N) the probability of each pair at t under the forward measure of t + lag.
+
+    `starts` are positions among the pairs, and `zeros` come from `lagged_zeros`.
+    """
+    table = np.empty((len(starts), len(zeros), len(_LAGS), len(pairs)))
+    for i, (mass, weights) in enumerate(_forward_pass(process, grid, pairs, starts)):
+        at_lags = (weights @ mass.reshape(len(mass), -1)).reshape(len(_LAGS), *mass.shape[1:])
+        table[:, i] = np.einsum("lyrn,lyn->rln", at_lags, zeros[i][..., pairs.state])
+    table /= table.sum(axis=-1, keepdims=True)
+    return table
+
+
+def index_convexity(process: SpreadProcess, grid: Grid, starts: Ints, zeros: Floats) -> Floats:
+    """(starts, times, 5, 1) the mean of 1 / P(t, t + lag) under the issuer's measure, over its default-free forward."""
+    indexed = lagged_zeros(process, grid, indexed=True)
+    table = np.empty((len(starts), len(zeros), len(_LAGS), 1))
+    for i, (mass, weights) in enumerate(_forward_pass(process, grid, _memoryless(process), starts)):
+        plain = np.einsum("lu,lur->rl", weights, np.einsum("uyrn,lyn->lur", mass, zeros[i]))
+        table[:, i, :, 0] = np.einsum("yrn,lyn->rl", mass[0], indexed[i]) / plain
+    return table
+
+
+def spread_integral(process: SpreadProcess, grid: Grid, start: int) -> Floats:
+    """(times,) first-stage zero spreads times maturity for one state, extrapolated to a vanishing time step."""
+
+    def on(steps: Grid) -> Floats:
+        one, passes = (
+            _factor(process, steps).one,
+            _forward_pass(process, steps, _memoryless(process), np.array([start])),
+        )
+        return -np.log([(one @ mass[0, :, 0]).sum() for mass, _ in passes])
+
+    return (4 * on(Grid(2 * grid.rate, grid.horizon))[::2] - on(grid)) / 3
+
+
+def _memoryless(process: SpreadProcess) -> MemoryStates:
+    size = len(process.chain)
+    return MemoryStates.reachable(np.zeros((1, size), dtype=np.intp), process.chain.moves, 0, np.arange(size))

@@ -1,0 +1,32 @@
+"""max(g, 0) on a lattice, without the noise that comes from where the boundary falls between nodes."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from lattice.arrays import Floats
+
+_WIDTH = 0.5  # of the smoothing, in node spacings
+_REACH = 6.0  # widths from the boundary, beyond which nothing changes
+
+
+def positive_part(gain: Floats) -> tuple[Floats, Floats]:
+    """The payoff of an option that would gain `gain` (Y, Z, ...), and its derivative by the gain.
+
+    Near the boundary the kink is averaged over a fraction of a node spacing, with a kernel whose second moment is 0.
+    The bias is then of fourth order in the spacing, and prices move smoothly as the boundary crosses nodes.
+    """
+    value, slope = np.maximum(gain, 0.0), (gain > 0).astype(float)
+    width = np.zeros(gain.shape)  # squared, and across two spacings
+    if gain.shape[0] > 2:
+        width[1:-1] += (gain[2:] - gain[:-2]) ** 2
+    if gain.shape[1] > 2:
+        width[:, 1:-1] += (gain[:, 2:] - gain[:, :-2]) ** 2
+    near = gain * gain < (_REACH * _WIDTH / 2) ** 2 * width
+    scale = _WIDTH / 2 * np.sqrt(width[near])
+    u = gain[near] / scale
+    below, half_density = ndtr(u), np.exp(-0.5 * u * u) * (0.5 / math.sqrt(2 * math.pi))
+    value[near] = scale * (u * below + half_density)
+    slope[near] = below + u * half_density
+    return value, slope

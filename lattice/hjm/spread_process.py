@@ -1,0 +1,65 @@
+"""Short spreads in every state of a chain: the factors, their fitted levels, and the migration between states."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import expm
+
+from lattice.arrays import Floats
+from lattice.hjm.dynamics import Dynamics
+from lattice.ratings.chain import RatingChain
+
+
+def linear_basis(knots: Floats, times: ArrayLike) -> Floats:
+    """(..., J) weights that interpolate linearly between J knots, and hold the last value beyond them."""
+    t = np.asarray(times, dtype=float)
+    return np.stack([np.interp(t, knots, unit) for unit in np.eye(len(knots))], axis=-1)
+
+
+def migration_steps(generator: Floats, steps: Floats) -> list[Floats]:
+    """exp(h G) for each step h, computed once for each distinct length."""
+    if not generator.any():
+        return [np.eye(len(generator))] * len(steps)
+    lengths = np.round(steps, 12).tolist()
+    matrices = {h: np.maximum(expm(h * generator), 0.0) for h in set(lengths)}  # only rounding is ever negative
+    return [matrices[h] for h in lengths]
+
+
+@dataclass(frozen=True, eq=False)
+class SpreadProcess:
+    """The outcome of the first stage of calibration.
+
+    Attributes
+    ----------
+    chain : risk-neutral migration.
+    knots : (J,) times between which the levels are linear.
+    levels : (J, K) mean short inter-rating spreads at the knots.
+    """
+
+    dynamics: Dynamics
+    chain: RatingChain
+    knots: Floats
+    levels: Floats
+
+    @cached_property
+    def exposure(self) -> Floats:
+        """(K, S) how much of each inter-rating spread a state pays, by (2.2)."""
+        return np.ascontiguousarray(np.cumsum(self.chain.curve_weights[:, ::-1], axis=1)[:, ::-1].T)
+
+    def mean_spreads(self, times: ArrayLike) -> Floats:
+        """(..., K) level_k(t)."""
+        return linear_basis(self.knots, times) @ self.levels
+
+    def short_spreads(self, times: ArrayLike, factor: ArrayLike) -> Floats:
+        """(..., S) each state's whole short spread where y(t) = `factor`, before the issuer's shift."""
+        if np.ptp(self.dynamics.eta):
+            return (self.dynamics.multipliers(times, factor) * self.mean_spreads(times)) @ self.exposure
+        return self.dynamics.multipliers(times, factor)[..., :1] * (self.mean_spreads(times) @ self.exposure)
+
+    def on_levels(self, times: Floats, factors: list[Floats]) -> list[Floats]:
+        """(Y, 1, S) short spreads at each time, for that time's own Y values of the factor."""
+        counts = [len(values) for values in factors]
+        spreads = self.short_spreads(np.repeat(times, counts), np.concatenate(factors))[:, None]
+        return [spreads[end - count : end] for end, count in zip(np.cumsum(counts).tolist(), counts, strict=True)]

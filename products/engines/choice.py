@@ -1,0 +1,50 @@
+"""Engines by name, and the choice that "auto" makes."""
+
+import dataclasses
+import importlib
+from typing import Any
+
+from lattice.curves.volatility import Volatility
+from lattice.errors import InputError, suggest
+from lattice.market import Market
+from products.engines.base import Engine
+
+# Imported on use: a price should not wait for the libraries of engines that it does not run.
+_ENGINES = {
+    "tree": ("tree", "Tree"),
+    "mc": ("monte_carlo", "MonteCarlo"),
+    "lattice": ("lattice", "Lattice"),
+    "lattice-mc": ("lattice_monte_carlo", "LatticeMonteCarlo"),
+    "markov": ("markov", "Markov"),
+    "markov-mc": ("markov_monte_carlo", "MarkovMonteCarlo"),
+}
+
+
+def automatic(market: Market) -> tuple[str, str]:
+    """The engine for a market, and the reason."""
+    if market.spreads is None:
+        return "markov", "the market has no spread curves"
+    if market.step is not None or not isinstance(market.volatility, Volatility):
+        return "tree", "the market is given on the tree's grid"
+    return "lattice", "the market has spread curves and parametric volatilities"
+
+
+def choose_engine(engine: str | Engine, market: Market, **settings: Any) -> Engine:
+    """The engine of that name with those `settings` that are not None; an engine object is returned as it is."""
+    if not isinstance(engine, str):
+        return engine
+    name = engine.lower()
+    if name == "auto":
+        name = automatic(market)[0]
+    if name not in _ENGINES:
+        raise InputError(f"there is no engine '{engine}'; {suggest(engine, ['auto', *_ENGINES])}")
+    if market.spreads is None and name in ("mc", "lattice-mc"):
+        name = "markov-mc"
+    module, class_name = _ENGINES[name]
+    kind = getattr(importlib.import_module(f"products.engines.{module}"), class_name)
+    given = {key: value for key, value in settings.items() if value is not None}
+    foreign = given.keys() - {field.name for field in dataclasses.fields(kind)} if given else ()
+    if foreign:
+        flags = ", ".join(sorted("--" + key.replace("_", "-") for key in foreign))
+        raise InputError(f"the {name} engine has no setting {flags}; leave it out, or choose another --engine")
+    return kind(**given)
