@@ -9,18 +9,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lattice.arrays import Floats, Ints
-from lattice.errors import InputError, collecting
+from lattice.errors import InputError, ModelWarning, collecting, located, note
 from lattice.hjm.model import CalibratedModel, calibrate
 from lattice.market import Market
 from lattice.ratings.states import find_state
+from products.bond import Bond
 from products.claim import FACE, Claim
 from products.engines.base import Engine, Valuation
 from products.engines.choice import choose_engine
+from products.engines.lattice import Lattice
+from products.engines.lattice_options import option_valuation
+from products.options import BondOption, SpreadOption
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from products.bond import Bond
 
 Rating = str | Mapping[str, str] | None
 
@@ -108,10 +110,11 @@ def market_of(source: Market | CalibratedModel) -> Market:
     return source.market if isinstance(source, CalibratedModel) else source
 
 
-def starting_states(market: Market, rating: Rating) -> Ints:
+def starting_states(market: Market, rating: Rating, term_sheet: str = "") -> Ints:
     """The issuer's state, or one for each rating where it has none."""
     if rating is not None:
-        return np.array([find_state(market.chain, rating)])
+        with located(f"{term_sheet}: issuer.rating" if term_sheet else "the issuer's rating"):
+            return np.array([find_state(market.chain, rating)])
     if market.issuer_spread is not None and len(market.scale) > 1:
         raise InputError(
             "the market gives the issuer's own curve, but not its rating; add [issuer] rating to the term sheet, "
@@ -127,33 +130,44 @@ def prepare(
     market = market_of(source)
     chosen = choose_engine(engine, market)
     claim = bond.claim(market.chain, market.date)
-    starts = starting_states(market, bond.rating if rating is None else rating)
-    if not chosen.calibrated:
-        return Pricing(claim, chosen, market, starts)
-    return Pricing(claim, chosen, source if isinstance(source, CalibratedModel) else calibrate(market), starts)
+    starts = starting_states(market, bond.rating if rating is None else rating, bond.source if rating is None else "")
+    note_extrapolation(market, claim.maturity)
+    return Pricing(claim, chosen, _calibrated(source) if chosen.calibrated else market, starts)
 
 
-def labelled(
-    engine: str, labels: list[str], valuation: Valuation, accrued: Floats | float, messages: list
-) -> PriceResult:
-    import pandas as pd
+def note_extrapolation(market: Market, maturity: float) -> None:
+    """Say if a curve is used well beyond its last quote; a week or two past it is only the calendar."""
+    spread = market.issuer_spread or (market.spreads[0] if market.spreads else None)
+    for name, curve in (("default-free curve is", market.rates), ("spreads are", spread)):
+        if market.step is None and curve is not None and curve.tenors and maturity > curve.tenors[-1] + 0.05:
+            note(f"the {name} extrapolated beyond the last quote, at {curve.tenors[-1]:g} years")
 
-    columns = {
-        "dirty": valuation.values,
-        "clean": valuation.values - accrued,
-        "stderr": 0.0 if valuation.stderr is None else valuation.stderr,
-        "accrued": accrued,
-    }
-    if valuation.error is not None:
-        columns["discretisation_error"] = valuation.error
-    results = pd.DataFrame(columns, index=pd.Index(labels, name="rating"))
-    return PriceResult(engine, results, dict(valuation.method), valuation.by_rating, tuple(map(str, messages)))
+
+def _calibrated(source: Market | CalibratedModel) -> CalibratedModel:
+    return source if isinstance(source, CalibratedModel) else calibrate(source)
+
+
+def _option_valuation(
+    option: BondOption | SpreadOption, source: Market | CalibratedModel, engine: str | Engine, rating: Rating
+) -> tuple[Ints, Valuation]:
+    market = market_of(source)
+    chosen = choose_engine("lattice" if engine == "auto" else engine, market)
+    if not isinstance(chosen, Lattice):
+        raise InputError(f"the {chosen.name} engine does not value European options; use --engine lattice")
+    if rating is None:
+        rating = option.rating if isinstance(option, SpreadOption) else option.bond.rating
+    starts = starting_states(market, rating)
+    return starts, option_valuation(option, chosen, _calibrated(source), starts)
 
 
 def price(
-    bond: Bond, market: Market | CalibratedModel, *, engine: str | Engine = "auto", rating: Rating = None
+    contract: Bond | BondOption | SpreadOption,
+    market: Market | CalibratedModel,
+    *,
+    engine: str | Engine = "auto",
+    rating: Rating = None,
 ) -> PriceResult:
-    """Price a bond per 100 of face.
+    """Price a bond, or a European option, per 100 of face.
 
     Parameters
     ----------
@@ -162,6 +176,31 @@ def price(
     rating : the issuer's, in place of the term sheet's. With neither, there is a price for each rating.
     """
     with collecting(forward=True) as messages:
-        pricing = prepare(bond, market, engine=engine, rating=rating)
-        valuation = pricing.value()
-    return labelled(pricing.engine.name, pricing.labels, valuation, pricing.accrued(), messages)
+        if isinstance(contract, Bond):
+            pricing = prepare(contract, market, engine=engine, rating=rating)
+            name, starts, valuation, accrued = pricing.engine.name, pricing.starts, pricing.value(), pricing.accrued()
+        elif isinstance(contract, BondOption | SpreadOption):
+            starts, valuation = _option_valuation(contract, market, engine, rating)
+            name, accrued = Lattice.name, np.zeros(len(starts))
+        else:
+            raise InputError(f"the contract is a {type(contract).__name__}; pass a Bond, from read_bond, or an option")
+    labels = [market_of(market).chain.labels[start] for start in starts]
+    return labelled(name, labels, valuation, accrued, messages)
+
+
+def labelled(
+    engine: str, labels: list[str], valuation: Valuation, accrued: Floats, messages: list[ModelWarning]
+) -> PriceResult:
+    import pandas as pd
+
+    columns = {
+        "dirty": valuation.values,
+        "clean": valuation.values - accrued,
+        "stderr": np.zeros(len(labels)) if valuation.stderr is None else valuation.stderr,
+        "accrued": accrued,
+    }
+    if valuation.error is not None:
+        columns["discretisation_error"] = valuation.error
+    index = pd.Index(labels, name="rating")
+    results = pd.DataFrame(np.column_stack(list(columns.values())), index, list(columns))
+    return PriceResult(engine, results, dict(valuation.method), valuation.by_rating, tuple(map(str, messages)))

@@ -125,8 +125,7 @@ class CalibratedModel:
         """The integral up to each time of the second stage's shift, which is added to every state's short spread."""
         from scipy.interpolate import CubicSpline
 
-        grid = Grid.covering(8, np.array([0.0, np.max(times)]))
-        grid = replace(grid, span=1)
+        grid = Grid(8, math.ceil(np.max(times)))
         first_stage = self.memo.get(("integral", grid, state), lambda: spread_integral(self.process, grid, state))
         return self.issuer_spread(state).integral(times) - CubicSpline(grid.times, first_stage)(times)
 
@@ -188,7 +187,7 @@ def _calibrated(market: Market, start: Fit | None) -> CalibratedModel:
         if len(market.chain) > 1 and model.rms > POOR_FIT:
             warn(
                 f"the rating curves and the migration disagree by {model.rms:.0f} bp rms over ten years. The issuer's "
-                "curve is still matched, but its spreads after a change of rating are off; see `ratinglattice calibrate`"
+                "curve is still matched, but not its spreads after a change of rating; see `ratinglattice calibrate`"
             )
     object.__setattr__(model, "messages", tuple(messages))
     return model

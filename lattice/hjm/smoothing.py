@@ -7,15 +7,15 @@ from scipy.special import ndtr
 
 from lattice.arrays import Floats
 
-_WIDTH = 0.5  # of the smoothing, in node spacings
-_REACH = 6.0  # widths from the boundary, beyond which nothing changes
+_WIDTH = 0.55  # of the smoothing, in node spacings
+_REACH = 6.5  # widths from the boundary, beyond which nothing changes
 
 
 def positive_part(gain: Floats) -> tuple[Floats, Floats]:
     """The payoff of an option that would gain `gain` (Y, Z, ...), and its derivative by the gain.
 
-    Near the boundary the kink is averaged over a fraction of a node spacing, with a kernel whose second moment is 0.
-    The bias is then of fourth order in the spacing, and prices move smoothly as the boundary crosses nodes.
+    Near the boundary the kink is averaged over a fraction of a node spacing, with a kernel whose second and fourth
+    moments are 0. The bias is then of sixth order in the spacing, and prices move smoothly with the boundary.
     """
     value, slope = np.maximum(gain, 0.0), (gain > 0).astype(float)
     width = np.zeros(gain.shape)  # squared, and across two spacings
@@ -26,7 +26,8 @@ def positive_part(gain: Floats) -> tuple[Floats, Floats]:
     near = gain * gain < (_REACH * _WIDTH / 2) ** 2 * width
     scale = _WIDTH / 2 * np.sqrt(width[near])
     u = gain[near] / scale
-    below, half_density = ndtr(u), np.exp(-0.5 * u * u) * (0.5 / math.sqrt(2 * math.pi))
-    value[near] = scale * (u * below + half_density)
-    slope[near] = below + u * half_density
+    below, square = ndtr(u), u * u
+    density = np.exp(-0.5 * square) * (0.125 / math.sqrt(2 * math.pi))
+    value[near] = scale * (u * below + density * (3 + square))
+    slope[near] = below + density * u * (7 - square)
     return value, slope

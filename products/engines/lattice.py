@@ -15,7 +15,8 @@ from lattice.arrays import Floats, Ints
 from lattice.errors import InputError
 from lattice.hjm.factor_lattice import FactorLattice
 from lattice.hjm.model import CalibratedModel
-from products.claim import SAME_TIME, Claim
+from lattice.ratings.chain import MemoryStates
+from products.claim import FACE, SAME_TIME, Claim
 from products.engines.base import Valuation
 from products.engines.lattice_coupons import coupon_probabilities, reachable_pairs, straight_value
 from products.engines.lattice_induction import Induction, time_grid
@@ -52,7 +53,7 @@ class Lattice:
         source.repeat_messages()
         values = np.array([straight_value(claim, source, start, self._forward_rate) for start in starts.tolist()])
         if claim.exercises:
-            values += self.option_values(claim, source, starts)
+            values = self._with_options(claim, source, starts, values)
         error = None
         if self.error_estimate:
             # Exact for an error of first order, and so half as much again as one of second order.
@@ -65,21 +66,23 @@ class Lattice:
     def method(self, model: CalibratedModel) -> dict[str, str]:
         return {"adjustment": model.adjustment, "steps per year": str(self.steps_per_year)}
 
-    def option_values(self, claim: Claim, model: CalibratedModel, starts: Ints, *, loss: float = 1.0) -> Floats:
-        """What the calls and puts add to the bond; negative where calls prevail."""
-
-        def on_grid(split: int) -> Floats:
-            factors, values = self.factor_lattice(claim, model, split), []
-            for start in starts.tolist():
-                pairs = reachable_pairs(claim, model, np.array([start]) if len(claim.update) > 1 else everyone)
-                values.append(Induction(claim, model.lattice_on(factors, start), pairs).option_value(loss=loss))
-            return np.array(values)
-
-        everyone = np.arange(len(model.process.chain))
+    def _with_options(self, claim: Claim, model: CalibratedModel, starts: Ints, straight: Floats) -> Floats:
+        values = _exercised_today(claim, starts, straight + self.option_values(claim, model, starts))
         if any(right.end > right.start + SAME_TIME for right in claim.exercises):
             # Exercise on the grid's dates falls short of continuous exercise in proportion to the step.
-            return 2 * on_grid(2) - on_grid(1)
-        return on_grid(1)
+            finer = _exercised_today(claim, starts, straight + self.option_values(claim, model, starts, split=2))
+            return _exercised_today(claim, starts, 2 * finer - values)
+        return values
+
+    def option_values(
+        self, claim: Claim, model: CalibratedModel, starts: Ints, *, split: int = 1, loss: float = 1.0
+    ) -> Floats:
+        """What calls and puts after today add to the bond; negative where calls prevail."""
+        factors, values = self.factor_lattice(claim, model, split), []
+        for start in starts.tolist():
+            pairs = induction_pairs(claim, model, start)
+            values.append(Induction(claim, model.lattice_on(factors, start), pairs).option_value(loss=loss))
+        return np.array(values)
 
     def factor_lattice(self, claim: Claim, model: CalibratedModel, split: int = 1) -> FactorLattice:
         process = model.process
@@ -91,3 +94,20 @@ class Lattice:
         states = np.zeros(claim.rates.shape)
         states[:, pairs.memory, pairs.state] = probabilities
         return states
+
+
+def induction_pairs(claim: Claim, model: CalibratedModel, start: int) -> MemoryStates:
+    """Without memory these are the chain's own states, whose migration the lattice already holds."""
+    starts = np.array([start]) if len(claim.update) > 1 else np.arange(len(model.process.chain))
+    return reachable_pairs(claim, model, starts)
+
+
+def _exercised_today(claim: Claim, starts: Ints, values: Floats) -> Floats:
+    """Apply the rights that are open now to the finished price, so that they bind exactly."""
+    memory = claim.update[claim.memory, starts]
+    coupon = FACE * claim.fractions[0] * claim.rates[0, memory, starts]
+    for right in claim.exercisable(0.0):
+        strike = right.price + claim.past_adjustment + coupon * claim.accrued_share(right, 0.0)
+        used = (np.minimum if right.kind == "call" else np.maximum)(values, strike)
+        values = used if right.allowed is None else np.where(right.allowed[memory, starts], used, values)
+    return values

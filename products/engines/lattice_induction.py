@@ -75,7 +75,7 @@ class Induction:
         self.risk_free = np.ones(0)  # the zero to the period's end, for a floating coupon
 
     def option_value(self, *, loss: float = 1.0) -> float:
-        """What the options add to the bond today.
+        """What the options after today add to the bond.
 
         With `loss` < 1, options are lost at a default before their first date, where the bond loses that share.
         """
@@ -94,7 +94,7 @@ class Induction:
             starting = running and time <= claim.times[period] + SAME_TIME
             if starting:
                 self._set_coupon(period)
-            for right in rights.get(level, ()):
+            for right in rights.get(level, ()) if level else ():
                 self._exercise(level, right, period if running and not starting else None)
         if periods[0] == 0 and claim.times[0] < -SAME_TIME:
             self._set_coupon(0)
@@ -178,7 +178,12 @@ class Induction:
             self.values[:, :, 1, 0] += self._gain(level, right, sign * (strike + share * coupon - fixed))[0] * sign
             return
         if self.claim.immediate:  # a unit is an amount already earned, and so is paid in full
-            coupon, share = (self.coupons[period] + self._index(period, time)) * self._elapsed(period, time), 1.0
+            if self.index_weights[period]:
+                raise InputError(
+                    "a floating coupon whose margin changes at once can be called or put only on coupon dates; "
+                    "remove coupon.immediate, or the dates between coupons"
+                )
+            coupon, share = self.coupons[period] * self._elapsed(period, time), 1.0
         else:
             coupon = coupon + self._index(period, time)
         by_unit = share - self.values[:, :, 0, 1] - self.values[:, :, 1, 1]
