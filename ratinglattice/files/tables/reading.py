@@ -1,0 +1,232 @@
+"""From a file or a DataFrame to its tables, and the choice of one among several."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import compress, pairwise
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from lattice.errors import InputError, located, note
+from ratinglattice.files.tables.decoding import decode, read_bytes
+from ratinglattice.files.tables.delimited import split_text
+from ratinglattice.files.tables.grid import Grid, check_size, option, quoted
+from ratinglattice.files.tables.layout import Block, find_blocks
+from ratinglattice.files.tables.numbers import Cells
+from ratinglattice.files.tables.records import is_json, read_frame, read_json
+from ratinglattice.files.tables.table import Table
+from ratinglattice.files.tables.workbook import read_workbook
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+
+_DECIMALS = {None: None, ".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
+_LISTED = 12
+
+
+def read_table(
+    source: Source,
+    *,
+    sheet: str | int | None = None,
+    table: str | int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Table:
+    """The table in a CSV, TSV, fixed-width, JSON, xlsx or xlsm file, or in a DataFrame.
+
+    Parameters
+    ----------
+    sheet : of a workbook, by name or by number from 1.
+    table : among several, by number from 1 or by words of its title. Without it, the error lists them.
+    encoding, decimal : as "cp1252" and ",", where the file does not show them.
+    """
+    return choose(read_tables(source, sheet=sheet, encoding=encoding, decimal=decimal), table)
+
+
+def read_tables(
+    source: Source, *, sheet: str | int | None = None, encoding: str | None = None, decimal: str | None = None
+) -> list[Table]:
+    """Every table in the source, in order; at least one. See `read_table`."""
+    name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the DataFrame"
+    with located(name):
+        if decimal not in _DECIMALS:
+            raise InputError(f"decimal is {decimal!r}; set {option('decimal', '.')} or {option('decimal', ',')}")
+        grids, sheets = _grids(source, sheet, encoding, lambda message: note(f"{name}: {message}"))
+        tables = [
+            replace(table, decimal=_DECIMALS[decimal])
+            for grid in grids
+            for table in _tables(grid, f"{name}, sheet {quoted(grid.name)}" if sheets > 1 else name)
+        ]
+        if not tables:
+            raise InputError("holds no table; give a header and rows of cells")
+    # A cover sheet, or a block of particulars above the figures, is not worth a question.
+    real = [table for table in tables if not _is_particulars(table)]
+    if not real or len(real) == len(tables) or (len(real) < len(tables) and max(map(len, real)) < 2):
+        return tables
+    left = [table for table in tables if table not in real]
+    words = tuple(" ".join(row) for table in left for row in table.without_header().cells.tolist())
+    left[0].note(f"the text from {left[0].row_word} {left[0].header_line} is taken as remarks, not as a table")
+    return [replace(table, footnotes=table.footnotes + words) for table in real]
+
+
+def choose(tables: list[Table], wanted: str | int | None) -> Table:
+    """One of the tables, with a note of the text around it that is not read."""
+    text = str(wanted).strip().casefold()
+    found = tables
+    if wanted is not None:
+        found = [table for number, table in enumerate(tables, 1) if str(number) == text]
+        if not found and not text.isdigit():
+            found = [table for table in tables if text in (line.casefold() for line in _names(table))]
+            found = found or [table for table in tables if text in " ".join(_names(table)).casefold()]
+    if len(found) == 1:
+        _report(found[0])
+        return found[0]
+    file = tables[0].source.partition(", sheet '")[0]
+    listing = "; ".join(f"{number}: {_describe(table, file)}" for number, table in enumerate(tables[:_LISTED], 1))
+    problem = "" if wanted is None else f"table {quoted(str(wanted))} matches {len(found) or 'none'}; "
+    sheets = {table.source for table in tables}
+    by_sheet = f" or {option('sheet', tables[0].source[len(file) + 9 : -1])}" if len(sheets) > 1 else ""
+    raise InputError(
+        f"{file}: {problem}it holds {len(tables)} table{'s' * (len(tables) > 1)} "
+        f"({listing}{'; ...' * (len(tables) > _LISTED)}); choose one, as with {option('table', 1)}{by_sheet}"
+    )
+
+
+def _names(table: Table) -> tuple[str, ...]:
+    return (*table.title, table.header[0], table.source.partition(", sheet '")[2][:-1])
+
+
+def _describe(table: Table, file: str) -> str:
+    name = table.title[-1] if table.title else ", ".join(filter(None, table.header[:5]))
+    start = table.lines[0] if len(table) else table.header_line
+    return f"{quoted(name, 40)}{table.source[len(file) :]}, {len(table)} rows from {table.row_word} {start}"
+
+
+def _report(table: Table) -> None:
+    around = [*table.title, *table.footnotes]
+    if around:
+        more = f" and {len(around) - 3} more lines" if len(around) > 3 else ""
+        table.note(f"taken as titles or notes, not as data: {', '.join(quoted(line, 40) for line in around[:3])}{more}")
+
+
+def _is_particulars(table: Table) -> bool:
+    labels = [table.header[0], *table.text(0)]
+    return len(table) < 30 and (
+        len(table) == 0
+        or table.width == 1
+        or (table.width == 2 and (table.kind(1) != "number" or all(label.endswith(":") for label in labels)))
+    )
+
+
+def _grids(
+    source: Source, sheet: str | int | None, encoding: str | None, tell: Callable[[str], None]
+) -> tuple[list[Grid], int]:
+    if not isinstance(source, str | os.PathLike):
+        import pandas as pd
+
+        if not isinstance(source, pd.DataFrame | pd.Series):
+            raise InputError(f"a table cannot be read from {type(source).__name__}; give a path or a DataFrame")
+        return [read_frame(pd.DataFrame(source))], 0
+    raw = read_bytes(Path(os.path.expanduser(source)))
+    if raw.startswith(b"PK\x03\x04"):
+        grids, sheets = read_workbook(raw, sheet)
+        return [_unpasted(grid, tell) for grid in grids], sheets
+    if sheet is not None:
+        raise InputError(f"is not a workbook, so it has no sheet {quoted(str(sheet))}; drop that option")
+    text = decode(raw, encoding, tell)
+    return read_json(text) if is_json(text) else [_unpasted(split_text(text, tell), tell)], 0
+
+
+def _unpasted(grid: Grid, tell: Callable[[str], None]) -> Grid:
+    """Whole lines pasted into one column of a spreadsheet are split like a text file."""
+    if not grid.rows or any(len(row) - row.count("") > 1 for row in grid.rows):
+        return grid
+    lines = [""] * grid.lines[-1]
+    for number, row in zip(grid.lines, grid.rows, strict=True):
+        lines[number - 1] = "".join(row).replace("\n", " ")
+    try:
+        split = split_text("\n".join(lines), lambda message: None)
+    except InputError:
+        return grid
+    if 2 * sum(len(row) > 1 for row in split.rows) <= len(split.rows) or split.separator == " " == grid.separator:
+        return grid
+    if split.separator == " " and not any(char.isdigit() for char in lines[-1] + lines[len(lines) // 2]):
+        return grid
+    tell("each row stands in a single cell, and is split into columns")
+    return replace(split, name=grid.name, row_word=grid.row_word)
+
+
+def _tables(grid: Grid, source: str) -> list[Table]:
+    filled = [any(row) for row in grid.rows]
+    if grid.exact and grid.rows:
+        filled[0] = True
+    grid = replace(grid, rows=list(compress(grid.rows, filled)), lines=list(compress(grid.lines, filled)))
+    if not any(grid.rows):
+        return []
+    return [part for block in find_blocks(grid) for part in _side_by_side(_table(grid, block, source), grid, block)]
+
+
+def _padded(rows: list[list[str]], width: int) -> Cells:
+    check_size(len(rows) * width)
+    cells = np.empty((len(rows), width), dtype=object)
+    if rows:
+        cells[:] = [row if len(row) == width else (row + [""] * width)[:width] for row in rows]
+    return cells
+
+
+def _sentences(rows: list[list[str]], separator: str) -> tuple[str, ...]:
+    return tuple(filter(None, ((", " if separator == "," else " ").join(filter(None, row)) for row in rows)))
+
+
+def _table(grid: Grid, block: Block, source: str) -> Table:
+    body = [grid.rows[at] for at in block.body]
+    width = max(map(len, [grid.rows[block.header], *body]))
+    header = _padded([grid.rows[block.header]], width)[0]
+    near = [grid.rows[at] for at in block.above[-8:] if len(grid.rows[at]) - grid.rows[at].count("") > 1]
+    captions = [" ".join(filter(None, column)) for column in _padded(near, width).T.tolist()]
+    table = Table(
+        source=source,
+        header=tuple(" ".join(name.split()) if not name.isprintable() else name for name in header),
+        cells=_padded(body, width),
+        lines=np.array(grid.lines, dtype=np.intp)[block.body],
+        columns=np.arange(1, width + 1),
+        header_line=grid.lines[block.header],
+        title=(grid.name,) if grid.exact and grid.name else (),
+        footnotes=_sentences([grid.rows[at] for at in block.below], grid.separator),
+        captions=tuple(captions),
+        separator=grid.separator,
+        row_word=grid.row_word,
+    )
+    if block.skipped:
+        lines = ", ".join(str(grid.lines[at]) for at in block.skipped[:8]) + ", ..." * (len(block.skipped) > 8)
+        first = _sentences([grid.rows[block.skipped[0]]], grid.separator)[0]
+        table.note(f"headings inside the table are skipped, such as {quoted(first, 40)} ({grid.row_word} {lines})")
+    return table
+
+
+def _side_by_side(table: Table, grid: Grid, block: Block) -> list[Table]:
+    """Drop blank columns. One parts two tables if the columns after it start with labels of their own."""
+    used = [at for at in range(table.width) if table.header[at] or table.cells[:, at].any()]
+    parts = [used[:1]]
+    for before, at in pairwise(used):
+        if at > before + 1 and block.numeric and len(parts[-1]) > 1 and _starts_part(table, at, parts[-1][0]):
+            parts.append([])
+        parts[-1].append(at)
+    tables = []
+    for number, columns in enumerate(parts):
+        end = parts[number + 1][0] if number + 1 < len(parts) else None
+        above = [grid.rows[at][columns[0] if number else 0 : end] for at in block.above]
+        part = table.take(columns=columns) if len(columns) < table.width else table
+        part = part.take(rows=(part.cells != "").any(axis=1)) if len(parts) > 1 else part
+        tables.append(replace(part, title=part.title + _sentences(above, grid.separator)))
+    return tables
+
+
+def _starts_part(table: Table, column: int, start: int) -> bool:
+    return table.kind(column) in ("text", "date") or table.header[column] == table.header[start] != ""

@@ -1,0 +1,148 @@
+"""Sources that carry their own structure: JSON files and DataFrames."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from lattice.errors import InputError
+from ratinglattice.files.tables.grid import Grid, Typed, as_text, check_size, quoted
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def is_json(text: str) -> bool:
+    return bool(re.match(r'\s*(?:\{\s*["}]|\[\s*[\[\]{])', text))
+
+
+def read_json(text: str) -> list[Grid]:
+    """The tables in a JSON document, or in a file with one record a line."""
+    check_size(text.count(","))
+    decoder = json.JSONDecoder(parse_float=Typed, parse_int=Typed, parse_constant=str, object_pairs_hook=_object)
+    try:
+        try:
+            document = decoder.decode(text)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data":
+                raise
+            document = decoder.decode("[" + re.sub(r"(?<=[}\]])(?=[ \t]*\n\s*[{\[])", ",", text) + "]")
+        return list(_grids(document, "", []))
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"line {error.lineno}, column {error.colno} is not valid JSON ({error.msg}); correct it"
+        ) from None
+    except RecursionError:
+        raise InputError("is nested too deeply to be a table; give a list of rows or of records") from None
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        seen: set[str] = set()
+        for key, _ in pairs:
+            if key in seen:
+                raise InputError(f"the key {quoted(key)} is given twice in one object; keep one")
+            seen.add(key)
+    return found
+
+
+def _is_flat(value: Any, kind: type) -> bool:
+    items = value.values() if isinstance(value, dict) else value
+    return isinstance(value, kind) and bool(value) and not any(isinstance(item, list | dict) for item in items)
+
+
+def _grids(value: Any, name: str, labels: list[tuple[str, list[Any]]]) -> Iterator[Grid]:
+    """`labels` are the flat lists that stand beside `value`, and may name its rows and columns."""
+    if not value or not isinstance(value, list | dict):
+        return
+    if isinstance(value, list):
+        if all(isinstance(item, dict) for item in value):
+            yield _exact(_from_records([_flattened(item) for item in value]), name, "record", 0)
+        elif all(_is_flat(item, list) for item in value):
+            yield _from_lists(value, name, labels)
+    elif len(value) > 1 and all(_is_flat(item, dict) for item in value.values()):
+        rows = _from_records(list(value.values()))
+        yield _exact([[key, *row] for key, row in zip(["", *value], rows, strict=True)], name, "entry", 0)
+    elif len(value) > 1 and all(_is_flat(item, list) for item in value.values()):
+        if len({len(item) for item in value.values()}) > 1:
+            raise InputError(f"the lists under {quoted(', '.join(value))} differ in length; give each one value a row")
+        yield _exact([list(value), *map(list, zip(*value.values(), strict=True))], name, "entry", 0)
+    elif _is_flat(value, dict) and not name:
+        yield _exact([list(value), list(value.values())], name, "record", 0)
+    else:
+        beside = [(key, item) for key, item in value.items() if _is_flat(item, list)]
+        for key, item in value.items():
+            if key != "schema":
+                yield from _grids(item, f"{name}.{key}".lstrip("."), beside or labels)
+
+
+def _flattened(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in record.items():
+        flat.update(_flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value})
+    return flat
+
+
+def _from_records(records: list[dict[str, Any]]) -> list[list[Any]]:
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    check_size(len(keys) * len(records))
+    return [keys, *([record.get(key) for key in keys] for record in records)]
+
+
+def _from_lists(rows: list[list[Any]], name: str, labels: list[tuple[str, list[Any]]]) -> Grid:
+    def fitting(size: int, hint: str) -> list[list[Any]]:
+        ranked = sorted(labels, key=lambda pair: not re.match(hint, pair[0].lower()))
+        return [names for key, names in ranked if len(names) == size]
+
+    across = fitting(len(rows[0]), "col|to|header|field|tenor")
+    if not across:
+        return _exact(rows, name, "row", 1)
+    down = [names for names in fitting(len(rows), "index|row|from") if names is not across[0]]
+    if down:
+        return _exact(
+            [["", *across[0]], *([label, *row] for label, row in zip(down[0], rows, strict=True))], name, "row", 0
+        )
+    return _exact([across[0], *rows], name, "row", 0)
+
+
+def _exact(rows: list[list[Any]], name: str, row_word: str, first: int) -> Grid:
+    texts = [[as_text(value) for value in row] for row in rows]
+    return Grid(texts, range(first, first + len(rows)), row_word=row_word, name=name, exact=True)
+
+
+def read_frame(frame: pd.DataFrame) -> Grid:
+    """An index that says more than the rows' positions becomes the first column."""
+    import pandas as pd
+
+    check_size(frame.size)
+    index = frame.index
+    parts = [(name, column) for name, column in frame.items()]
+    if index.dtype.kind not in "iu" or index.name is not None or _is_labelling(index, frame):
+        parts[:0] = [(name, index.get_level_values(level)) for level, name in enumerate(index.names)]
+    header = [as_text(name[-1] if isinstance(name, tuple) else name) for name, _ in parts]
+    header = ["" if re.fullmatch(r"Unnamed: \d+", name) else name for name in header]
+    columns = [
+        [
+            "" if absent else as_text(value)
+            for value, absent in zip(values.tolist(), pd.isna(values).tolist(), strict=True)
+        ]
+        for _, values in parts
+    ]
+    rows = [header, *map(list, zip(*columns, strict=True))]
+    # A sheet read whole, with its title where the header should be, has still to be laid out.
+    loose = 2 * header.count("") > len(header) or (
+        isinstance(frame.columns, pd.RangeIndex)
+        and len(parts) == frame.shape[1]
+        and "O" in {t.kind for t in frame.dtypes}
+    )
+    if loose and isinstance(frame.columns, pd.RangeIndex):
+        return Grid(rows[1:], range(1, len(rows)), row_word="row")
+    return Grid(rows, range(len(rows)), row_word="row", exact=not loose)
+
+
+def _is_labelling(index: pd.Index, frame: pd.DataFrame) -> bool:
+    """Whole numbers label the rows (as tenors do) if they do not start at 0 and no column could."""
+    return len(index) > 0 and index.min() > 0 and all(dtype.kind in "fiu" for dtype in frame.dtypes)
