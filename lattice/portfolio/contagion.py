@@ -18,6 +18,13 @@ Form = Literal["additive", "multiplicative"]
 LARGEST_RATE = 1e9
 
 
+def check_form(form: Form) -> Form:
+    """Refuse an unknown form of contagion."""
+    if form not in ("additive", "multiplicative"):
+        raise InputError(f"form is {form!r}; {suggest(str(form), ['additive', 'multiplicative'])}")
+    return form
+
+
 def _group_sizes(sizes: Sequence[int] | Ints) -> Ints:
     checked = [whole("a group's size", size, 1, MOST_NAMES) for size in np.atleast_1d(np.array(sizes, dtype=object))]
     whole("the number of names", sum(checked), 1, MOST_NAMES)
@@ -46,8 +53,7 @@ class Contagion(DefaultChain):
     def __init__(
         self, base: ArrayLike, jumps: ArrayLike, *, form: Form = "additive", sizes: Sequence[int] | Ints | None = None
     ) -> None:
-        if form not in ("additive", "multiplicative"):
-            raise InputError(f"form is {form!r}; {suggest(str(form), ['additive', 'multiplicative'])}")
+        check_form(form)
         counts = _group_sizes([1] * len(numbers("base", base)) if sizes is None else sizes)
         rates = numbers("base", base, 0.0, LARGEST_RATE, counts.shape)
         matrix = numbers("jumps", jumps, -LARGEST_RATE, LARGEST_RATE, counts.shape * 2)

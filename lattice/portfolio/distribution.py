@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lattice.arrays import Floats, Ints
-from lattice.errors import InputError
+from lattice.errors import InputError, warn
 from lattice.portfolio.checks import horizons, number
 from lattice.portfolio.pool import Pool
 from lattice.portfolio.processes import Layer, NestedLayer, Nth, Process, Total
@@ -91,6 +91,26 @@ class Distribution(ABC):
     def ordered_probabilities(self, times: ArrayLike) -> Floats:
         """(T, m) the probability that the first, second, ... default has come by each time."""
         return self.count_probabilities(times)[:, :0:-1].cumsum(axis=1)[:, ::-1]
+
+    def pair_probabilities(self, time: float) -> Floats:
+        """(m, m) the probability that both of two names have defaulted by a time."""
+        when, unit = horizons([time]), np.eye(self.size)
+        rows, columns = np.triu_indices(self.size, 1)
+        pairs = np.diag(self.default_probabilities(when)[0])
+        if len(rows):
+            both = [Layer(unit[i] + unit[j], 1.0, 2.0) for i, j in zip(rows, columns, strict=True)]
+            pairs[rows, columns] = pairs[columns, rows] = self.expected(both, when)[:, 0]
+        return pairs
+
+    def default_correlation(self, time: float) -> Floats:
+        """(m, m) the correlation of the indicators of default by a time."""
+        pairs = self.pair_probabilities(time)
+        single = pairs.diagonal()
+        certain = (single <= 0) | (single >= 1)
+        if certain.any():
+            warn(f"the fate of {certain.sum()} names by {time:g} years is certain, so their correlations are NaN")
+        deviation = np.sqrt(np.where(certain, np.nan, single * (1 - single)))
+        return (pairs - np.outer(single, single)) / np.outer(deviation, deviation)
 
     def loss_exceedance(self, pool: Pool, levels: ArrayLike, times: ArrayLike) -> Floats:
         """(T, n) the probability that the pool's fractional loss has reached each of n levels by each time."""
@@ -212,6 +232,15 @@ class Paths(Distribution):
             samples.append([np.bincount(path, row * jump, self.count) for row in values])
         stacked = np.array(samples, dtype=float)
         return Estimate(stacked.mean(axis=2), stacked)
+
+    def pair_probabilities(self, time: float) -> Floats:
+        from scipy.sparse import csr_array
+
+        self._check_horizon(horizons([time])[0])
+        events = self.defaults
+        gone = csr_array((1.0 * (events.time <= time), (events.path, events.name)), shape=(self.count, self.names))
+        weighted = gone if self.weights is None else gone * self.weights[:, None]
+        return (gone.T @ weighted).toarray() / self.count
 
     def jumps(self, process: Process) -> tuple[Ints, Floats, Floats]:
         """The path, time and size of every jump of a process; sizes carry the path's weight."""

@@ -6,6 +6,8 @@ Three methods cover every size and stiffness:
 - many states: uniformisation, whose cost grows with the largest intensity;
 - many states, stiff: the L-stable (4, 5) Pade approximant of the exponential, whose solves are sweeps over the
   number of defaults.
+
+Intensities that depend on time go to LSODA, which turns implicit where they are stiff.
 """
 
 from __future__ import annotations
@@ -21,6 +23,7 @@ from scipy.sparse import csr_array
 from scipy.special import gammaln, xlogy
 
 from lattice.arrays import Floats, Ints
+from lattice.errors import InputError
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -65,6 +68,30 @@ def by_squaring(moves: csr_array, exits: Floats, start: Floats, times: Floats) -
         if steps.any():
             matrix, span = matrix @ matrix, 2 * span
     return result
+
+
+def solve_forward(
+    rates: Callable[[float, Floats], Floats], strides: Ints, start: Floats, since: float, times: Floats
+) -> Floats:
+    """(T, S) probabilities where the (d, S) `rates(time, law)` of moving on by each of d strides depend on time."""
+    from scipy.integrate import odeint
+
+    def change(law: Floats, time: float) -> Floats:
+        flows = rates(time, law) * law
+        net = -flows.sum(axis=0)
+        for flow, stride in zip(flows, strides, strict=True):
+            net[stride:] += flow[:-stride]
+        return net
+
+    grid, position = np.unique(np.append(since, times), return_inverse=True)
+    if len(grid) == 1:
+        return np.tile(start, (len(times), 1))
+    # A banded Jacobian keeps the stiff steps cheap.
+    band = {"ml": int(strides.max()), "mu": 0}
+    laws, details = odeint(change, start, grid, rtol=1e-9, atol=1e-13, mxstep=100_000, full_output=True, **band)
+    if details["message"] != "Integration successful.":
+        raise InputError("the forward equation could not be solved at these intensities; lower the contagion")
+    return np.maximum(laws[position[1:]], 0.0)
 
 
 @cache

@@ -51,10 +51,14 @@ class Hazards:
         """(m,) today's hazard rates."""
         return self._coefficients[1, :, 0]
 
+    def at(self, times: Floats) -> Floats:
+        """(m, T) hazard rates."""
+        c, u = self._pieces(times)
+        return c[1] + u * (2 * c[2] + 3 * u * c[3])
+
     def integral(self, times: Floats) -> Floats:
         """(m, T) cumulative hazards."""
-        piece = self.knots.searchsorted(times, side="right") - 1
-        c, u = self._coefficients[:, :, piece], times - self.knots[piece]
+        c, u = self._pieces(times)
         total = c[0] + u * (c[1] + u * (c[2] + u * c[3]))
         falling = (np.diff(total[:, times.argsort()], prepend=0.0) < -1e-12).any(axis=1)
         if falling.any():
@@ -64,6 +68,10 @@ class Hazards:
     def defaulted(self, times: Floats) -> Floats:
         """(m, T) probabilities of default."""
         return -np.expm1(-self.integral(times))
+
+    def _pieces(self, times: Floats) -> tuple[Floats, Floats]:
+        piece = self.knots.searchsorted(times, side="right") - 1
+        return self._coefficients[:, :, piece], times - self.knots[piece]
 
 
 def _hazard_curve(hazard: Curve | float, position: int) -> Curve:
@@ -91,7 +99,7 @@ class Survival(Distribution):
     Attributes
     ----------
     knots : times at which hazard rates jump.
-    hazard : the largest hazard rate today, which matters only above 1 a year.
+    hazard : the largest hazard rate, which matters only above 2 a year.
     """
 
     probabilities: Callable[[Floats], Floats]
@@ -103,7 +111,8 @@ class Survival(Distribution):
     def from_hazards(cls, hazards: Iterable[Curve | float]) -> Survival:
         """From one hazard rate or curve for each name."""
         margins = Hazards(hazards)
-        return cls(lambda times: np.exp(-margins.integral(times)), len(margins), margins.knots, margins.initial.max())
+        highest = float(margins.at(margins.knots).max())
+        return cls(lambda times: np.exp(-margins.integral(times)), len(margins), margins.knots, highest)
 
     @property
     def size(self) -> int:

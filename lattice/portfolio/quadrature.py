@@ -15,6 +15,7 @@ _POWERS = np.vander(_NODES, increasing=True)
 # Row k weighs the slope at node k of the polynomial through a panel's five values.
 _SLOPES = _WEIGHTS[:, None] * (_POWERS[:, :4] * np.arange(1, 5)) @ np.linalg.inv(_POWERS)[1:]
 _LONGEST_PANEL = 0.25
+GENTLE_PACE = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +33,10 @@ class StieltjesRule:
 
 
 def stieltjes_rule(breaks: Floats, kinks: Floats, pace: float = 0.0) -> StieltjesRule:
-    """Panels that end at every break and kink, and are finer at first where X moves at a `pace` above 1 a year."""
-    if pace > 1:
-        kinks = np.append(kinks, np.geomspace(0.1 / pace, 1.0, 2 + int(4 * np.log(10 * pace))))
+    """Panels that end at every break and kink, and are finer after 0 and each kink if X moves at a high `pace`."""
+    if pace > GENTLE_PACE:
+        offsets = np.append(0.0, 0.5 / pace * 1.5 ** np.arange(np.log(pace) / np.log(1.5)))
+        kinks = np.add.outer(np.append(0.0, kinks), offsets).ravel()
     inside = kinks[(kinks > 0) & (kinks < breaks[-1])]
     edges = np.union1d(breaks, inside)
     counts = np.maximum(np.ceil(np.diff(edges) / _LONGEST_PANEL - 0.05), 1).astype(np.intp)
