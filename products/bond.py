@@ -12,8 +12,8 @@ from lattice.errors import InputError, note
 from products import conventions, terms
 from products.claim import FACE, SAME_TIME, Claim
 from products.compiler import compile_claim
-from products.coupons import Coupon
-from products.rights import MAX_DATES, Call, Put
+from products.coupons import Coupon, Step
+from products.rights import MAX_DATES, Call, Put, Right
 from products.schedule import DateTerms, Schedule, dated_periods, equal_periods
 from products.terms import When
 
@@ -123,7 +123,8 @@ class Bond:
 
     def _clause_times(self) -> Iterator[tuple[str, str, When]]:
         steps = self.coupon.steps if self.coupon else ()
-        for kind, clauses in (("coupon.step", steps), ("call", self.calls), ("put", self.puts)):
+        groups: dict[str, Sequence[Step | Right]] = {"coupon.step": steps, "call": self.calls, "put": self.puts}
+        for kind, clauses in groups.items():
             for number, clause in enumerate(clauses, 1):
                 for key, when in (("from", clause.start), ("to", clause.end)):
                     if when is not None:

@@ -45,7 +45,7 @@ class Ratings(NamedTuple):
         if len(self.agencies) == 1:
             if agencies is not None:
                 twice = ', so a step for "each" is paid twice' if agencies == "each" else ""
-                note(f"the market has one agency's ratings; the agencies of a clause are taken to agree{twice}")
+                note(f"only one agency's ratings are given; the agencies of a clause are taken to agree{twice}")
             return grades[:, [0, 0]] if agencies == "each" else grades
         if agencies is None:
             note("a clause does not say which agency counts, so the worse rating does; see agencies and split")
@@ -70,6 +70,7 @@ class Ratings(NamedTuple):
 
 def table_machine(coupon: Coupon, ratings: Ratings) -> Machine:
     """The rate of a coupon's `by_rating`."""
+    assert coupon.by_rating is not None
     return _table_machine(coupon.by_rating, coupon.split, coupon.locked, ratings)
 
 
@@ -173,12 +174,7 @@ def _levels(rule: _Rule, add: float, ratings: Ratings) -> tuple[Floats, Floats]:
             f'step_down_at = "{rule.step_down_at}" is under below = "{rule.below}", so one rating would both add and '
             f'remove the step; give "{rule.below}" or better'
         )
-    if (kept < raised).any():
-        raise InputError(
-            f'step_down_agencies = "{rule.step_down_agencies}" would remove the step at a split rating that adds it; '
-            'write "both", or agencies = "both"'
-        )
-    return raised, kept
+    return raised, np.maximum(raised, kept)
 
 
 def _add_ons(rule: _Rule, key: str, add: float, ratings: Ratings) -> Floats:

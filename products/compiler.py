@@ -135,6 +135,8 @@ def _apply_past(fields: dict[str, Any], coupon: Coupon, schedule: Schedule) -> N
         fields["times"] = np.append(0.0, schedule.times[1:])
         fields["fractions"] = np.append(schedule.fractions[0] - elapsed, schedule.fractions[1:])
         fields["accrued_fraction"] -= elapsed
+    elif coupon.current is not None:
+        note("coupon.current has no effect, since the rate follows the rating at once and no past day is paid for")
     rates[0] += coupon.fixing or 0.0
 
 

@@ -102,6 +102,11 @@ class Step:
             raise InputError(
                 f'with agencies = "{self.agencies}" an add-on follows one agency up and down; remove step_down_agencies'
             )
+        if self.step_down_agencies == "either" and self.agencies != "both":
+            raise InputError(
+                'step_down_agencies = "either" would remove the step at a split rating that adds it; write "both", or '
+                'add agencies = "both"'
+            )
         if self.falls_away_agencies and not self.falls_away_at:
             raise InputError("falls_away_agencies needs falls_away_at, the rating that ends the step; add it")
         if self.in_force is not None and not self._remembers:

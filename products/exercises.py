@@ -33,7 +33,7 @@ _Terms = tuple[float, float, float, float | None]
 def _single(right: Right, schedule: Schedule) -> Iterator[_Terms]:
     for day, price in zip(right.dates, right.prices, strict=True):
         time = min(schedule.business_time(day), float(schedule.times[-1]))
-        # In years, "today" can only be meant; a date on or before settlement has gone by for the buyer.
+        # A date on or before settlement has gone by for the buyer, but a time of 0 years can only mean "now".
         if time > schedule.settlement or isinstance(day, float):
             yield time, time, price, schedule.accrued_share(time)
 
@@ -43,17 +43,15 @@ def _range(right: Right, rights: Sequence[Right], schedule: Schedule) -> Iterato
     start = _time(right.start, schedule, -np.inf)
     end, successor = _time(right.end, schedule, maturity), _successor(right, rights, schedule)
     if right.continuous or right.undated:
-        # A window hands over a day early, or its price would compete with its successor's on the first day.
-        end = min(end, maturity, max(start, successor - 1 / 365))
-        start = max(start, schedule.settlement)
-        if start <= end:
+        start, end = max(start, schedule.settlement), min(end, maturity, successor)
+        if start <= end and start < successor:
             yield start, end, price, schedule.accrued_share(start) if start == end else None
         return
     # A coupon date belongs to the range whether the term sheet names it before or after the business-day rule.
     paid, nominal = schedule.times[1:-1], schedule.nominal[1:-1]
     early, late = np.minimum(paid, nominal), np.maximum(paid, nominal)
     inside = (late >= start - SAME_TIME) & (early <= end + SAME_TIME) & (late < successor - SAME_TIME)
-    if not inside.any() and start > schedule.settlement:
+    if not inside.any() and start >= schedule.settlement:
         raise InputError(
             f"no coupon date before maturity lies in the range from {written(right.start or 0.0)}; give on for a "
             "single date, or continuous = true for any day"

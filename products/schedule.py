@@ -40,6 +40,11 @@ def day_at(today: datetime.date, time: float) -> datetime.date:
     return today + datetime.timedelta(round(time * DAYS_A_YEAR))
 
 
+def period_ends(times: Floats, today: datetime.date | None) -> list[When]:
+    """The payments of a schedule: dates, or years where there is no `today`."""
+    return [time if today is None else day_at(today, time) for time in times[1:].tolist()]
+
+
 def periods(maturity: float, frequency: int) -> Floats:
     """(n + 1,) times from today to a maturity in years, counted back from it, so only the first period can be short."""
     count = max(1, math.ceil(maturity * frequency - _WHOLE))
@@ -244,17 +249,39 @@ def _generated(terms: DateTerms, today: datetime.date, adjusted: bool) -> Any:
     rule = _rule(terms) if adjusted else ql.Unadjusted
     stubs = [_to_ql(day) if day else ql.Date() for day in (terms.first_coupon, terms.penultimate_coupon)]
     tenor, calendar = ql.Period(months, ql.Months), _calendar(terms.calendar)
-    backward = ql.DateGeneration.Backward
-    return ql.Schedule(start, _to_ql(terms.maturity), tenor, calendar, rule, rule, backward, month_end, *stubs)
+    direction = ql.DateGeneration.Forward if _runs_forward(terms) else ql.DateGeneration.Backward
+    return ql.Schedule(start, _to_ql(terms.maturity), tenor, calendar, rule, rule, direction, month_end, *stubs)
+
+
+def _runs_forward(terms: DateTerms) -> bool:
+    """Whether the dates must be counted from the first coupon, because counting back would miss it."""
+    first, last = terms.first_coupon, terms.penultimate_coupon or terms.maturity
+    if first is None:
+        return False
+    months = 12 * (last.year - first.year) + last.month - first.month
+    same_day = first.day == last.day or _ends_month(min(first, last, key=lambda day: day.day))
+    if months * terms.frequency % 12 == 0 and same_day:
+        return first.day > last.day and not _ends_month(first)
+    if terms.penultimate_coupon is not None:
+        raise InputError(
+            f"first_coupon = {first} and penultimate_coupon = {last} are not a whole number of periods apart; "
+            "correct one of them, or the frequency"
+        )
+    return True
 
 
 def _month_end(terms: DateTerms) -> bool:
     if terms.month_end is not None:
         return bool(terms.month_end)
-    last, other = terms.penultimate_coupon or terms.maturity, terms.first_coupon or terms.issue
-    if not _ends_month(last) or (other is not None and other.day == last.day and not _ends_month(other)):
-        return False
-    return last.day < 31
+    anchor = _anchor(terms)
+    if terms.first_coupon is not None:
+        return _ends_month(anchor) and _ends_month(terms.first_coupon)
+    return _ends_month(anchor) and (terms.issue is None or terms.issue.day != anchor.day or _ends_month(terms.issue))
+
+
+def _anchor(terms: DateTerms) -> datetime.date:
+    """The regular coupon date from which the others are counted."""
+    return (_runs_forward(terms) and terms.first_coupon) or terms.penultimate_coupon or terms.maturity
 
 
 def _ends_month(day: datetime.date) -> bool:
@@ -301,8 +328,8 @@ def _report_moved(terms: DateTerms, nominal: list[int], paid: list[int]) -> None
     if moved:
         due, day = (datetime.date.fromordinal(serial + _SERIAL_ZERO) for serial in moved[0])
         note(f"{len(moved)} of {len(paid)} payment dates moved to a business day, the first from {due} to {day}")
-    if terms.month_end is None and _month_end(terms):
-        note("coupons are taken to fall on month ends, as the last one does; set month_end = false if they do not")
+    if terms.month_end is None and _month_end(terms) and (anchor := _anchor(terms)).day < 31:
+        note(f"coupons are taken to fall on month ends, as on {anchor}; set month_end = false if they do not")
 
 
 def _matured(terms: DateTerms, today: datetime.date, settlement: datetime.date) -> InputError:
