@@ -44,11 +44,7 @@ class Cells:
     @classmethod
     def of(cls, loadings: Floats, groups: Ints) -> Cells:
         """The classes of names that share a group and a column of the (J, m) loadings."""
-        keys = np.vstack([groups, loadings])
-        if (keys == keys[:, :1]).all():
-            distinct, classes = keys[:, :1], np.zeros(len(groups), dtype=np.intp)
-        else:
-            distinct, classes = np.unique(keys, axis=1, return_inverse=True)
+        distinct, classes = np.unique(np.vstack([groups, loadings]), axis=1, return_inverse=True)
         sizes = np.bincount(classes.ravel())
         if math.prod((sizes + 1).tolist()) > MOST_CELLS:
             raise InputError(

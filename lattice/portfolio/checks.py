@@ -23,7 +23,7 @@ def _range(low: float, high: float) -> str:
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """A finite number within closed bounds."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, float | Real):
         raise InputError(f"{name} is {value!r}; give a number{_range(low, high)}")
     if not (math.isfinite(value) and low <= float(value) <= high):
         raise InputError(f"{name} is {float(value):g}; give a finite number{_range(low, high)}")

@@ -17,6 +17,8 @@ _MOST_POINTS = 2048
 _APPROXIMATE_POINTS = 1024
 _FEW_NAMES = 14
 _CACHE_FLOATS = 2**15
+_QUIET_COUNTS = np.array([10, 22])
+_QUIET_MEANS = np.array([(1e-14 * math.factorial(count)) ** (1 / count) for count in _QUIET_COUNTS])
 
 
 def sum_distribution(probabilities: Floats, steps: Floats, points: int) -> Floats:
@@ -25,23 +27,32 @@ def sum_distribution(probabilities: Floats, steps: Floats, points: int) -> Float
     This is the recursion of Andersen, Sidenius and Basu, a name at a time. A step that is not whole is shared
     between its two neighbours so as to keep its mean.
     """
-    width = max(_CACHE_FLOATS // points, 64)
-    blocks = range(0, probabilities.shape[1], width)
-    return np.hstack([_recursion(probabilities[:, first : first + width], steps, points) for first in blocks])
+    law = np.zeros((points, probabilities.shape[1]))
+    # With a mean of mu, n or more defaults have a chance below mu^n / n!, so quiet columns need few points.
+    kind = _QUIET_MEANS.searchsorted(probabilities.sum(axis=0))
+    needed = np.minimum(np.append(_QUIET_COUNTS * math.ceil(steps.max()), points), points)[kind]
+    for rows in np.unique(needed):
+        columns, width = np.flatnonzero(needed == rows), max(_CACHE_FLOATS // rows, 64)
+        for block in np.array_split(columns, -(-len(columns) // width)):
+            law[:rows, block] = _recursion(probabilities.take(block, axis=1), steps, rows)
+    return law
 
 
 def _recursion(probabilities: Floats, steps: Floats, points: int) -> Floats:
+    # Working in odds saves a pass over the law for each name; the survivals are put back before it can overflow.
+    survivals = np.maximum(1 - probabilities, 1e-18)
     law, moved = np.zeros((2, points, probabilities.shape[1]))
     law[0], reached = 1.0, 1
-    for chance, step in zip(probabilities, steps.tolist(), strict=True):
-        np.multiply(law[:reached], chance, out=moved[:reached])
-        law[:reached] -= moved[:reached]
+    for name, (odds, step) in enumerate(zip(probabilities / survivals, steps.tolist(), strict=True)):
+        np.multiply(law[:reached], odds, out=moved[:reached])
         low, share = int(step), step % 1
         for shift, weight in ((low, 1 - share), (low + 1, share)):
             rows = min(reached, points - shift)
             if weight and rows > 0:
                 law[shift : shift + rows] += weight * moved[:rows] if share else moved[:rows]
         reached = min(reached + math.ceil(step), points)
+        if name % 16 == 15 or name == len(steps) - 1:
+            law *= survivals[name - name % 16 : name + 1].prod(axis=0)
     return law
 
 
@@ -60,7 +71,8 @@ def layer_means(probabilities: Floats, layers: Sequence[Layer]) -> Floats:
     counted = np.flatnonzero(layers[0].amounts)
     if not len(counted):
         return np.zeros((len(layers), probabilities.shape[1]))
-    amounts, chances = layers[0].amounts[counted], probabilities[counted]
+    amounts = layers[0].amounts[counted]
+    chances = probabilities if len(counted) == len(probabilities) else probabilities[counted]
     # Above `reach` every layer is either full or, if it extends past the greatest loss, linear.
     linear = np.array([layer.upper >= amounts.sum() * (1 + 1e-12) for layer in layers])
     reach = max(

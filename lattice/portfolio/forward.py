@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.special import gammaln, xlogy
+from scipy.special import gammaln
 
 from lattice.arrays import Floats, Ints
 from lattice.errors import InputError
@@ -31,8 +31,9 @@ if TYPE_CHECKING:
 Observer = Callable[[Floats], Floats]
 """A linear map from (..., S) probabilities to the (..., P) numbers that are wanted of them."""
 
-_MOST_DENSE = 520
+_FEW_STATES, _MOST_DENSE = 200, 1024
 _TAYLOR_TERMS = 18
+_SERIES = np.array([1 / (np.e * factorial(term)) for term in range(_TAYLOR_TERMS)])
 _MOST_UNIFORM_STEPS = 1500
 # Products of smaller numbers would be subnormal, which slows matrix products many times over.
 _NEGLIGIBLE = 1e-140
@@ -41,33 +42,42 @@ _NEGLIGIBLE = 1e-140
 def poisson(means: Floats, terms: int) -> Floats:
     """(T, terms) Poisson probabilities."""
     counts = np.arange(terms)
-    return np.exp(xlogy(counts, means[:, None]) - means[:, None] - gammaln(counts + 1))
+    return np.exp(counts * np.log(np.maximum(means, 1e-300))[:, None] - means[:, None] - gammaln(counts + 1))
 
 
 def by_squaring(moves: csr_array, exits: Floats, start: Floats, times: Floats) -> Floats:
     """(T, S) probabilities. Each time is a short remainder plus a sum of doubling steps, read off its binary digits."""
     size, rate = len(exits), max(float(exits.max()), 1e-8)
-    stay, inflow = (1 - exits / rate)[:, None], moves.T / rate
     steps, remainder = np.divmod(times * rate, 1.0)
-    power = np.column_stack([np.eye(size), start])
-    unit, early = np.zeros_like(power), np.empty((_TAYLOR_TERMS, size))
-    for term in range(_TAYLOR_TERMS):
-        unit += power / (np.e * factorial(term))
-        early[term] = power[:, -1]
-        power = stay * power + inflow @ power
-    result, matrix, span = poisson(remainder, _TAYLOR_TERMS) @ early, unit[:, :-1].T.copy(), 1 / rate
-    while steps.any():
-        # An exact diagonal stops rounding errors from doubling with the step.
-        np.fill_diagonal(matrix, np.exp(-exits * span))
-        matrix[matrix < _NEGLIGIBLE] = 0.0
-        steps, odd = np.divmod(steps, 2.0)
-        rows = np.flatnonzero(odd)
-        moved = result[rows]
-        moved[moved < _NEGLIGIBLE] = 0.0
-        result[rows] = moved @ matrix
-        if steps.any():
+    matrix, early = _unit_step(moves, exits, rate, start)
+    result, span = poisson(remainder, _TAYLOR_TERMS) @ early, 1 / rate
+    digits = steps // 2.0 ** np.arange(int(steps.max()).bit_length())[:, None] % 2 == 1
+    for level, odd in enumerate(digits):
+        if level:
             matrix, span = matrix @ matrix, 2 * span
+        # An exact diagonal stops rounding errors from doubling with the step.
+        matrix.flat[:: size + 1] = np.exp(-exits * span)
+        matrix[matrix < _NEGLIGIBLE] = 0.0
+        moved = result[odd]
+        moved[moved < _NEGLIGIBLE] = 0.0
+        result[odd] = moved @ matrix
     return result
+
+
+def _unit_step(moves: csr_array, exits: Floats, rate: float, start: Floats) -> tuple[Floats, Floats]:
+    """exp(Q / rate), and `start` after 0, 1, 2, ... steps of the uniformised chain P = I + Q / rate."""
+    size = len(exits)
+    step = (moves.toarray() + np.diag(rate - exits)) / rate
+    early = [start]
+    for _ in range(_TAYLOR_TERMS - 1):
+        early.append(early[-1] @ step)
+    # The series of exp(P - I) as a polynomial in the cube of P, which takes a third of the products.
+    square = step @ step
+    cube, powers = square @ step, np.array([np.eye(size), step, square]).reshape(3, -1)
+    *lower, matrix = (_SERIES.reshape(-1, 3) @ powers).reshape(-1, size, size)
+    for block in reversed(lower):
+        matrix = matrix @ cube + block
+    return matrix, np.array(early)
 
 
 def solve_forward(
@@ -119,11 +129,10 @@ class Generator:
 
     def evolve(self, start: Floats, times: Floats, observe: Observer) -> Floats:
         """(T, P) what is observed of start exp(tQ), at times in any order."""
-        if len(start) <= _MOST_DENSE:
+        mild = self.exits.max() * times.max() <= _MOST_UNIFORM_STEPS
+        if len(start) <= (_FEW_STATES if mild else _MOST_DENSE):
             return observe(by_squaring(self.moves, self.exits, start, times))
-        if self.exits.max() * times.max() <= _MOST_UNIFORM_STEPS:
-            return self.by_uniformisation(start, times, observe)
-        return self.by_pade(start, times, observe)
+        return (self.by_uniformisation if mild else self.by_pade)(start, times, observe)
 
     def by_uniformisation(self, start: Floats, times: Floats, observe: Observer) -> Floats:
         rate = max(float(self.exits.max()), 1e-8)

@@ -110,7 +110,7 @@ class GaussCopula(_OnHazards):
         loading, rest = np.sqrt(self.correlation)[:, None], np.sqrt(1 - self.correlation)[:, None]
         quantiles = np.clip(ndtri(self.hazards.defaulted(times)), -_FARTHEST_QUANTILE, _FARTHEST_QUANTILE)
         # The step resolves the sharpest feature: a count of defaults, whose spread narrows as the root of m.
-        step = 0.95 / np.sqrt(2 + 2 / np.pi * (np.sum((loading / rest) ** 2) + np.max(loading / rest) ** 2))
+        step = 1.1 / np.sqrt(2 + 2 / np.pi * (np.sum((loading / rest) ** 2) + np.max(loading / rest) ** 2))
         half = int(_DEVIATIONS / step) + 1
         grid = step * np.arange(-half, half + 1)
         mass = np.append(0.0, np.exp(-(grid**2) / 2).cumsum())
@@ -131,7 +131,7 @@ class GaussCopula(_OnHazards):
         """(T,) the mean of the jump, less what it would be if every member paid the members' mean amount."""
         if not times.any():
             return np.zeros(len(times))
-        basket = GaussCopula([self.hazards.curves[i] for i in process.members], self.correlation[process.members])
+        basket = GaussCopula([self.hazards.given[i] for i in process.members], self.correlation[process.members])
         excess = process.amounts[process.members] - process.amounts[process.members].mean()
         # The rate of payment is a fractional power of time near 0, so the panels shrink toward it.
         edges = np.concatenate([[0.0], times, basket.kinks, times.max() * 0.7 ** np.arange(50)])

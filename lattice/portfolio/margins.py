@@ -22,26 +22,35 @@ LARGEST_HAZARD = 1e4
 class Hazards:
     """One hazard curve a name; a number is a flat one. A curve's `discount` is the probability of survival."""
 
-    curves: tuple[Curve, ...]
+    given: tuple[Curve | float, ...]
 
     def __init__(self, hazards: Iterable[Curve | float]) -> None:
         if not isinstance(hazards, Iterable):
             raise InputError(f"hazards is {hazards!r}; give a list with one hazard rate or curve for each name")
-        given = list(hazards)
+        given = tuple(
+            each if isinstance(each, Curve) else number(f"hazard {place}", each, 0.0, LARGEST_HAZARD)
+            for place, each in enumerate(hazards, 1)
+        )
         whole("the number of hazards", len(given), 1, MOST_NAMES)
-        object.__setattr__(self, "curves", tuple(_hazard_curve(each, i) for i, each in enumerate(given)))
+        object.__setattr__(self, "given", given)
 
     def __len__(self) -> int:
-        return len(self.curves)
+        return len(self.given)
+
+    @cached_property
+    def curves(self) -> tuple[Curve, ...]:
+        return tuple(each if isinstance(each, Curve) else Curve.flat(each) for each in self.given)
 
     @cached_property
     def knots(self) -> Floats:
         """The times, from 0, at which any hazard rate may jump."""
-        return np.unique(np.concatenate([curve.knots for curve in self.curves]))
+        return np.unique(np.concatenate([[0.0], *(each.knots for each in self.given if isinstance(each, Curve))]))
 
     @cached_property
     def _coefficients(self) -> Floats:
         """(4, m, knots) all curves on the same knots."""
+        if not any(isinstance(each, Curve) for each in self.given):
+            return np.outer([0.0, 1.0, 0.0, 0.0], np.array(self.given))[:, :, None]
         grid = Curve(self.knots, np.zeros((len(self.knots), 4)))
         aligned = [curve if len(curve.knots) == len(self.knots) else curve + grid for curve in self.curves]
         return np.array([curve.coefficients for curve in aligned]).transpose(2, 0, 1)
@@ -72,13 +81,6 @@ class Hazards:
     def _pieces(self, times: Floats) -> tuple[Floats, Floats]:
         piece = self.knots.searchsorted(times, side="right") - 1
         return self._coefficients[:, :, piece], times - self.knots[piece]
-
-
-def _hazard_curve(hazard: Curve | float, position: int) -> Curve:
-    name = f"hazard {position + 1}"
-    if isinstance(hazard, Curve):
-        return hazard
-    return Curve.flat(number(name, hazard, 0.0, LARGEST_HAZARD))
 
 
 def marginal_amounts(process: Process) -> Floats | None:

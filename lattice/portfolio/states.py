@@ -67,6 +67,8 @@ class States:
 
         Given a group's count, every subset of that size is equally likely to be the one that has defaulted.
         """
+        if len(self.sizes) == 1 and (loadings == loadings[:, :1]).all():
+            return function(loadings[:, :1] * self.levels)
         cells = Cells.of(loadings, self.groups)
         values = function(cells.sums())
         if len(cells.sizes) == len(self.sizes):

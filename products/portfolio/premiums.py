@@ -11,6 +11,7 @@ from lattice.arrays import Floats, Ints
 from lattice.curves.curve import Curve
 from lattice.errors import InputError
 from lattice.portfolio.distribution import Kernel
+from products import schedule
 
 PROTECTION, FORGONE, ACCRUAL = range(3)
 
@@ -32,12 +33,20 @@ class Premiums:
 
     @classmethod
     def of(cls, maturity: float | datetime.date, frequency: int, date: datetime.date | None) -> Premiums:
-        from products import schedule
-
-        if isinstance(maturity, datetime.date):
-            raise InputError(f"maturity is {maturity}; give it in years")
-        bounds = schedule.periods(maturity, frequency)
-        return cls(bounds, bounds[1:], np.diff(bounds))
+        """Equal periods for a maturity in years, or the standard CDS calendar for a date."""
+        if not isinstance(maturity, datetime.date):
+            bounds = schedule.equal_periods(maturity, frequency).times
+            return cls(bounds, bounds[1:], np.diff(bounds))
+        if date is None:
+            raise InputError(f"maturity is the date {maturity}, but today's is not given; give date, or years")
+        if maturity <= date:
+            raise InputError(f"maturity is {maturity}, not after today, {date}; give a later one")
+        paid = schedule.dated_periods(_standard_terms(maturity, frequency), date).times
+        # Times mark the ends of days. A period accrues up to the eve of its payment, and the last one to maturity.
+        bounds = np.append(paid[:-1] - 1 / schedule.DAYS_A_YEAR, schedule.years(date, maturity))
+        first = int(bounds[1] < 1e-9)
+        bounds = np.where(np.abs(bounds) < 1e-9, 0.0, bounds)[first:]
+        return cls(bounds, paid[first + 1 :], np.diff(bounds) * schedule.DAYS_A_YEAR / 360)
 
     def annuity(self, rates: Curve) -> float:
         """The value of a spread of 1 with no defaults, less what has accrued before today."""
@@ -59,3 +68,21 @@ class Premiums:
     @property
     def _daily(self) -> Floats:
         return self.fractions / np.diff(self.bounds)
+
+
+def _standard_terms(maturity: datetime.date, frequency: int) -> schedule.DateTerms:
+    return schedule.DateTerms(
+        maturity=maturity,
+        frequency=frequency,
+        issue=None,
+        first_coupon=None,
+        penultimate_coupon=None,
+        settlement=None,
+        calendar="weekends",
+        business_day="following",
+        adjust_accrual=False,
+        month_end=False,
+        day_count="ACT/360",
+        ex_coupon_days=0,
+        ex_coupon_calendar=None,
+    )
