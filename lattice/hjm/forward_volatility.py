@@ -8,7 +8,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -24,6 +24,9 @@ _A_FACTOR_A_CURVE = "for the default-free rate and then each inter-rating spread
 
 class ForwardVolatility(ABC):
     """What the tree asks of a volatility."""
+
+    # Whether sigma is the same at every node, and eta never looks at the default-free curve.
+    separable: ClassVar[bool] = True
 
     @property
     def state_dependent(self) -> bool:
@@ -100,6 +103,8 @@ class VolatilityFunction(ForwardVolatility):
     correlation: Any = None
     _: KW_ONLY
     factors: int | None = None
+
+    separable: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if not callable(self.function):

@@ -23,7 +23,7 @@ from lattice.hjm.tree_migration import Transition, TreeMigration
 from lattice.market import Market
 
 MOST_VALUES = 800_000_000  # nodes times the values at each
-BLOCK = 2**17  # numbers in the children of one block: about what stays in the processor's cache
+BLOCK = 2**18  # numbers in the children of one block: about what stays in the processor's cache
 _SLOWER_AT_NODES = {"paper": 20, "generator": 200}
 
 Visit = Callable[[int, Floats, Transition, Floats], Floats]
@@ -60,6 +60,8 @@ class TreeModel:
         self._sums = np.ones((len(self.root), len(rows)))  # (2.2): each class's rate from the K + 1 curves
         self._sums[0, 1:], self._sums[1:, 1:] = 0.0, weights @ np.tri(len(market.scale))
         self._same_shocks: dict[int, tuple[Floats, Floats]] = {}
+        # Once glibc has freed one large array it keeps its heap between blocks, which halves the time of a walk.
+        np.empty(8 * BLOCK)
 
     @property
     def periods(self) -> int:
@@ -136,26 +138,23 @@ class TreeModel:
             width = max(width, len(self.root) ** 2)
         return max(BLOCK // (width * len(self.branches)), 256 // len(self.branches), 1)
 
-    def walk(self, visit: Visit, carried: Floats, *, whole: bool = False) -> None:
-        """Call `visit(level, prices, transition, carried)` on every block of nodes, or on `whole` levels.
+    def walk(self, visit: Visit, carried: Floats) -> None:
+        """Call `visit(level, prices, transition, carried)` on every block of nodes.
 
         `carried` is (..., N). What `visit` returns goes to the children, times each branch's probability.
         """
 
         def descend(level: int, prices: Floats, carried: Floats) -> None:
-            size = prices.shape[-1] if whole else self.block(level, carried[..., 0].size)
+            size = self.block(level, carried[..., 0].size)
             for first in range(0, prices.shape[-1], size):
                 block = prices[..., first : first + size]
                 transition = self.migration.at(level, block)
                 passed = visit(level, block, transition, carried[..., first : first + size])
                 if level + 1 < self.periods:
-                    descend(level + 1, self.move(level, block, transition).children(), self.split(passed))
+                    children = self.move(level, block, transition).children()
+                    descend(level + 1, children, split(passed, self.branches.probabilities))
 
         descend(0, self.root, carried)
-
-    def split(self, weights: Floats) -> Floats:
-        """(..., B N) shares of the children in their parents' (..., N) weights."""
-        return (weights[..., None, :] * self.branches.probabilities[:, None]).reshape(*weights.shape[:-1], -1)
 
     def issuer_shift(self, state: int) -> Floats:
         """(n + 1,) discount factors, common to all states, that turn this state's zero prices into the issuer's."""
@@ -173,6 +172,11 @@ class TreeModel:
         if self.market.issuer_spread is not None:
             words["issuer curve"] = "matched by one shift of all spreads"
         return words
+
+
+def split(weights: Floats, probabilities: Floats) -> Floats:
+    """(..., B N) shares of the children in their parents' (..., N) weights."""
+    return (weights[..., None, :] * probabilities[:, None]).reshape(*weights.shape[:-1], -1)
 
 
 def migrate(matrix: Floats, values: Floats) -> Floats:

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lattice.arrays import Floats, Ints
 from lattice.errors import InputError, note, warn
@@ -140,12 +141,10 @@ class TreeMigration:
             columns |= {"historical_default": today.historical, "premium": today.premia}
         recoveries = implied_recoveries(self.spreads, today.default, today.step)
         columns |= {"default_probability": today.default, "implied_recovery": recoveries}
-        frame = pd.DataFrame(
-            {name: np.where(np.isfinite(column), column, np.nan)[agreed, 0] for name, column in columns.items()},
-            index=pd.Index(self.market.scale.labels, name="rating"),
-        )
-        _report_today(frame)
-        return frame
+        table, labels = np.hstack(list(columns.values()))[agreed], self.market.scale.labels
+        table[~np.isfinite(table)] = np.nan
+        _report_today(dict(zip(columns, table.T, strict=True)), np.array(labels))
+        return pd.DataFrame(table, index=pd.Index(labels, name="rating"), columns=list(columns))
 
 
 class Transition:
@@ -275,15 +274,18 @@ def _shortfall(live: Floats) -> Floats:
     return np.where(default > 1e-14, default, 0.0)
 
 
-def _report_today(frame: pd.DataFrame) -> None:
-    recovery = frame["implied_recovery"]
-    outside = recovery[~recovery.between(-1e-9, 1 + 1e-9) & (frame["spread"] != 0)]
-    if len(outside):
-        values = (f"{name} {'none' if np.isnan(value) else format(value, '.3g')}" for name, value in outside.items())
+def _report_today(figures: dict[str, Floats], labels: NDArray[np.str_]) -> None:
+    recovery = figures["implied_recovery"]
+    outside = ~(np.abs(recovery - 0.5) <= 0.5 + 1e-9) & (figures["spread"] != 0)
+    if outside.any():
+        values = (
+            f"{name} {'none' if np.isnan(value) else format(value, '.3g')}"
+            for name, value in zip(labels[outside], recovery[outside], strict=True)
+        )
         warn(
             f"today's implied recoveries leave [0, 1] ({', '.join(values)}): the default probabilities cannot explain "
             "these spreads; prices use the spreads"
         )
-    if "premium" in frame and frame["premium"].isna().any():
-        names = ", ".join(frame.index[frame["premium"].isna()])
+    if "premium" in figures and np.isnan(figures["premium"]).any():
+        names = ", ".join(labels[np.isnan(figures["premium"])])
         note(f"{names} never defaulted in the matrix, so no premium is shown; default follows from the spread alone")

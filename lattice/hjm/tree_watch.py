@@ -20,8 +20,9 @@ _FAULTS = (
 class Watch:
     """Adds up, for each date, the probability of the nodes with each kind of fault."""
 
-    def __init__(self, model: TreeModel) -> None:
-        self.model = model
+    def __init__(self, model: TreeModel, branches: Floats | None = None) -> None:
+        """`branches` are the probabilities that go with any shocks given to `look`."""
+        self.model, self._branches = model, model.branches.probabilities if branches is None else branches
         self.probability = np.zeros((len(_FAULTS), model.periods))
         self._ratings = np.zeros((len(_FAULTS), len(model.market.scale)), dtype=bool)
 
@@ -36,7 +37,7 @@ class Watch:
         rated = self.model.rated
         gaps = _gaps(prices[rated])[:, :, None]
         limits = 1 + _ROUNDING if shocks is None else (1 + _ROUNDING) / _gaps(shocks[rated])
-        branches = np.ones(1) if shocks is None else self.model.branches.probabilities
+        branches = np.ones(1) if shocks is None else self._branches
         below = (gaps > limits).any(axis=1)
         self._add(0, level, below[:1], slice(1), branches, weights)
         self._add(1, level, below[1:], slice(1, None), branches, weights)
@@ -50,10 +51,9 @@ class Watch:
 
     def _add(self, kind: int, level: int, faulty: Bools, ratings: slice, branches: Floats, weights: Floats) -> None:
         """`faulty` is (ratings, B, N)."""
-        found = faulty.any(axis=(1, 2))
-        if found.any():
-            self._ratings[kind, ratings] |= found
-            self.probability[kind, level] += branches @ (faulty.any(axis=0) @ weights)
+        if faulty.any():
+            self._ratings[kind, ratings] |= faulty.any(axis=(1, 2))
+            self.probability[kind, level] += branches @ (faulty.any(axis=0).astype(float) @ weights)
 
     def report(self) -> None:
         """Warn once for each kind of fault."""

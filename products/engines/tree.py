@@ -15,7 +15,7 @@ from lattice.market import Market
 from products.claim import SAME_TIME, Claim
 from products.engines.base import Valuation
 from products.engines.tree_flows import claim_dates, coupon_levels, coupon_shares
-from products.engines.tree_induction import Induction
+from products.engines.tree_induction import quickest_induction
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +41,7 @@ class Tree:
         model = self.model(source, tree_times(source, claim_dates(claim), self.step))
         model.check_size()
         pairs = model.migration.pairs(claim.update, claim.memory, starts)
-        induction, entered = Induction(model, claim, pairs), pairs.enter(claim.memory, starts)
+        induction, entered = quickest_induction(model, claim, pairs), pairs.enter(claim.memory, starts)
         if source.issuer_spread is None:
             values = induction.run(np.ones(len(model.times)))[entered]
         else:

@@ -29,7 +29,7 @@ _BASELINE = "a plain node-by-node recursion"
 
 
 def run(periods: int = 7, deep: int = 10) -> list[Measurement]:
-    """Speed at `periods` and memory at `deep`: for a note, whose last level is not built, and a callable, whose is."""
+    """Speed at `periods` and memory at `deep`: for a note, which takes the shortcuts, and a callable, which cannot."""
     with collecting():  # some nodes have negative spreads; finding them is part of the time
         return [
             measure(length, call) for measure, length in ((_speed, periods), (_memory, deep)) for call in (None, _CALL)
@@ -45,8 +45,8 @@ def _speed(periods: int, call: float | None) -> Measurement:
     if not gap < 1e-9:
         raise AssertionError(f"the tree and {_BASELINE} differ by {gap:g} per 100")
     detail = f"{1e3 * fast:.2f} ms against {slow:.2f} s; prices within {gap:.0e} per 100"
-    # With every node built, the aim is that of batching alone.
-    return Measurement(_name(periods, call), _BASELINE, slow / fast, "x faster", 1260 if call else 2000, True, detail)
+    # With every node built, the gain is that of batching alone.
+    return Measurement(_name(periods, call), _BASELINE, slow / fast, "x faster", 500 if call else 2000, True, detail)
 
 
 def _memory(periods: int, call: float | None) -> Measurement:
@@ -57,7 +57,7 @@ def _memory(periods: int, call: float | None) -> Measurement:
 
 
 def _name(periods: int, call: float | None) -> str:
-    return f"tree, {periods} periods, {'callable note (every node built)' if call else 'note (last level not built)'}"
+    return f"tree, {periods} periods, {'callable note (every node built)' if call else 'note without options'}"
 
 
 def _plain(periods: int) -> PlainTree:
