@@ -173,7 +173,7 @@ class Migration:
         return on_scale(self, Scale.of(scale), weights)
 
     def smoothed(self, strength: float = 1.0) -> Migration:
-        """A migration in which every move is possible, far moves are rarer and default rises down the scale."""
+        """A migration in which every move is possible and default curves never cross. Rare moves change most."""
         from lattice.ratings.smoothing import smoothed
 
         return smoothed(self, strength)

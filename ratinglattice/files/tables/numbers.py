@@ -1,4 +1,4 @@
-"""Numbers as people write them: either decimal mark, grouped thousands, units, brackets and marks for missing values."""
+"""Numbers as people write them: either decimal mark, grouped thousands, units, brackets and missing values."""
 
 import re
 import unicodedata
@@ -38,7 +38,8 @@ _MISSING = frozenset(
 _NUMBER = re.compile(
     r"'?(?P<open>\()? ?(?P<sign>[-+])? ?(?:[$€£¥]|USD|EUR|GBP)? ?(?P<inner>-)?"
     r"(?P<digits>\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+)(?P<power>e[-+]?\d{1,3})?(?P<after>-)? ?"
-    r"(?:(?P<unit>%|pct|percent|bps?)|[$€£¥]|USD|EUR|GBP)? ?(?(open)\)(?P<outer>%)?)(?P<flag> ?(?:[*†‡]+|\[\w\]|\([a-z]\)))?",
+    r"(?:(?P<unit>%|pct|percent|bps?)|[$€£¥]|USD|EUR|GBP)? ?(?(open)\)(?P<outer>%)?)"
+    r"(?P<flag> ?(?:[*†‡]+|\[\w\]|\([a-z]\)))?",
     re.IGNORECASE | re.ASCII,
 )
 _DECIMAL = {

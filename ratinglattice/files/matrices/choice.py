@@ -1,0 +1,127 @@
+"""Which of a file's matrices is meant, and over what horizon."""
+
+import math
+import re
+from dataclasses import replace
+
+from lattice.errors import InputError, warn
+from lattice.ratings.labels import plain
+from ratinglattice.files.matrices.layouts import label_column, long_columns
+from ratinglattice.files.matrices.names import identity, role
+from ratinglattice.files.tables import Table, looks_like_number, option
+from ratinglattice.files.tables.reading import choose
+
+_MAX_ROWS = 200_000
+_SPELLED = dict(zip("one two three four five six seven eight nine ten".split(), range(1, 11), strict=True))  # noqa: SIM905
+_SPELLED |= {"twelve": 12, "fifteen": 15, "twenty": 20, "half": 0.5}
+_PER_YEAR = {"y": 1, "q": 4, "m": 12, "w": 52, "d": 365}
+_ADJECTIVES = {"annual": 1.0, "yearly": 1.0, "semiannual": 0.5, "quarterly": 0.25, "monthly": 1 / 12}
+_HORIZON = re.compile(
+    rf"(?<![\w.-])(?:(\d{{1,3}}(?:[.,]\d+)?|{'|'.join(_SPELLED)})[ -]?(years?|yrs?|y|months?|mos?|m|quarters?|weeks?|days?)"
+    r"|(semi-?annual|annual|yearly|quarterly|monthly))\b(?![ -](?:average|history|sample|study|default study|cohorts))"
+)
+_OF_A_MATRIX = re.compile(r"transition|migration|matrix|horizon|tenor|period")
+
+
+def parse_period(value: object, key: str = "period") -> float:
+    """Years, from a number or from text such as "5y", "6 months" or "quarterly"."""
+    if not isinstance(value, str):
+        return value  # type: ignore[return-value]  # checked with the other numbers
+    text = plain(value).lower()
+    if found := _HORIZON.fullmatch(text):
+        return _years(found)
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{key} is '{value}'; give years, such as 1 or 0.25, or text such as \"6m\"") from None
+
+
+def _years(found: re.Match[str]) -> float:
+    if found[3]:
+        return _ADJECTIVES[found[3].replace("-", "")]
+    return float(_SPELLED.get(found[1]) or found[1].replace(",", ".")) / _PER_YEAR[found[2][0]]
+
+
+def _horizon(table: Table) -> tuple[float, str, bool] | None:
+    """The horizon named nearest the figures, its words, and whether they surely mean the matrix's own."""
+    for line in (table.header[0], *reversed(table.title), table.source.partition(", sheet '")[2][:-1]):
+        text = plain(line).lower().replace("_", " ")
+        if found := list(_HORIZON.finditer(text)):
+            years = {_years(match) for match in found}
+            if 1 in years:
+                return 1.0, line, len(years) == 1
+            alone = not re.search(r"[a-z]{3}", _HORIZON.sub("", text).replace("from", ""))
+            return years.pop(), line, not years and (alone or bool(_OF_A_MATRIX.search(text)))
+    return None
+
+
+def stated_period(table: Table, given: float | None) -> float:
+    """The user's period, or else the one in the table's title, or else a year."""
+    years, words, sure = _horizon(table) or (1.0, "", False)
+    if given is not None:
+        if sure and not math.isclose(years, given, rel_tol=0.02):
+            warn(f"{table.source}: period = {given:g} is used, though the table says '{words}'")
+        return given
+    if years != 1 and not sure:
+        warn(
+            f"{table.source}: read as a one-year matrix despite '{words}'; if it is not, set {option('period', years)}"
+        )
+        return 1.0
+    if years != 1:
+        table.note(f"the horizon is {years:g} years, from '{words}'; if it is not, set {option('period', 1)}")
+    return years
+
+
+def choose_matrix(tables: list[Table], wanted: str | int | None, period: float | None) -> Table:
+    """The table asked for, or else the only one that can be a matrix, or the only one of that period."""
+    for table in tables:
+        if len(table) > _MAX_ROWS or table.width > 1000:
+            raise table.error(f"has {len(table):,} rows and {table.width:,} columns, too many for a transition matrix")
+    parts = [part for table in tables for part in _unstacked(table)]
+    if wanted is None and len(parts) > 1:
+        fitting = [at for at, part in enumerate(parts) if long_columns(part) or label_column(part)[1] > 1]
+        if period is not None and len(fitting) > 1:
+            fitting = [at for at in fitting if math.isclose((_horizon(parts[at]) or (0,))[0], period, rel_tol=0.02)]
+        if len(fitting) == 1:
+            wanted = fitting[0] + 1
+            parts[fitting[0]].note(f"of {len(parts)} tables, the matrix read is {option('table', wanted)}")
+    return choose(parts, wanted)
+
+
+def _unstacked(table: Table) -> list[Table]:
+    """Matrices for several horizons or years under one header, told apart by a column of their own."""
+    if pair := long_columns(table):
+        keys = list(zip(*(table.text(column) for column in pair), strict=True))
+        others = [column for column in range(table.width) if column not in pair]
+    else:
+        column, matches = label_column(table)
+        keys = [(identity(label),) if label and role(label) != "deviation" else () for label in table.text(column)]
+        others = list(range(column)) if matches > 1 else []
+    named = [key for key in keys if key]
+    if len(set(named)) * 2 > len(named):
+        return [table]
+    for column in others:
+        groups: dict[str, list[int]] = {}
+        name = ""
+        for row, text in enumerate(table.text(column)):
+            name = text or name  # a merged cell is written once
+            groups.setdefault(name, []).append(row)
+        size = len(set(named))
+        distinct = all(
+            len({keys[row] for row in rows} - {()}) == sum(map(bool, (keys[row] for row in rows)))
+            for rows in groups.values()
+        )
+        if distinct and len(groups) * size <= 2 * len(named):
+            rest = [at for at in range(table.width) if at != column]
+            return [
+                replace(table.take(rows, rest), title=(*table.title, _group_title(table.header[column], name)))
+                for name, rows in groups.items()
+            ]
+    return [table]
+
+
+def _group_title(heading: str, name: str) -> str:
+    """A number under Horizon is in years, unless the heading says months."""
+    if looks_like_number(name) and re.search(r"(?i)horizon|tenor|term|years|months", heading):
+        return f"{name}-{'month' if 'month' in heading.lower() else 'year'} horizon"
+    return f"{heading} {name}".strip()

@@ -1,0 +1,44 @@
+"""The names that published matrices give to rows and columns that are not ratings."""
+
+import re
+from collections.abc import Sequence
+
+from lattice.ratings.labels import is_default, plain, span_of
+
+_WORDS = {
+    "withdrawn": r"n ?r|w ?r|w ?d|w|wo?r other|not rated|unrated|non rated|no rating|(ratings? )?withdra\w+( .*)?"
+    r"|paid( off| in full)?|pif|matured|repaid|redeemed|discontinued|exit(s|ed)?|censored|(nr|wr|wd) (nr|wr|wd)",
+    "count": r"n|obs|observations|(n|no|nb|num|number)( of)? \w+.*|number|counts?|(\w+ )+count|issuers|obligors|firms"
+    r"|companies|cohort( size)?|(ratings )?outstanding|sample( size)?",
+    "total": r"(row |col |column |grand )?(totals?|sum|summe)( .*)?|all( .*)?|check",
+    "summary": r"(up|down)grade[sd]?( .*)?|stable|stability( .*)?|unchanged|average|mean|index|id|rank|row",
+    "deviation": r"(st|std|standard) ?(dev|deviations?|err|errors?)?|stdev|s d|s e|se|sigma",
+}
+
+
+def role(label: str) -> str | None:
+    """One of "default", "withdrawn", "count", "total", "summary" and "deviation"; None for any other label."""
+    if span_of(plain(label)):
+        return None
+    text = re.sub(r"(?i)\(?%\)?|\b(?:rates?|probability)$", "", plain(label)).strip()
+    if text and (is_default(text) or text.casefold() in ("pd", "ausfall", "défaut", "defaut")):
+        return "default"
+    words = " ".join(re.findall(r"[^\W_]+", text.replace("#", " number ").casefold()))
+    return next((name for name, pattern in _WORDS.items() if re.fullmatch(pattern, words)), None)
+
+
+def has_live_d(labels: Sequence[str]) -> bool:
+    """On a user's own scale A, B, C, D, E, the letter D is a grade like the others."""
+    names = {plain(label).upper() for label in labels}
+    return {"C", "D"} <= names and ("E" in names or ("DEFAULT" in names and "BB" not in names))
+
+
+def live(labels: Sequence[str]) -> list[str]:
+    """The labels other than default and withdrawal."""
+    kept = ("D", "d") if has_live_d(labels) else ()
+    return [label for label in labels if label in kept or role(label) not in ("default", "withdrawn")]
+
+
+def identity(label: str) -> object:
+    """Equal for two spellings of one state."""
+    return span_of(plain(label)) or (role(label) == "default") or plain(label).casefold()
