@@ -20,34 +20,30 @@ from lattice.hjm.tree_migration import Transition
 def expected_prices(forward_prices: Floats, transition: Transition) -> Floats:
     """(1 + S, m, N) M, from F of the same shape, for all maturities and nodes at once."""
     inverse = transition.inverse
+    if inverse is None:
+        survivors = transition.survivors()
+        survivors = survivors if survivors.ndim == 2 else survivors[np.linalg.cond(survivors, 1).argmax()]
+        state = np.abs(np.linalg.svd(survivors)[0][:, -1]).argmax()
+        raise _no_solution(transition, 0, int(state), "its migration over a step is a mix of other ratings'")
     means = np.empty(forward_prices.shape)
     means[0] = forward_prices[0]
-    with np.errstate(invalid="ignore", over="ignore"):
-        if inverse.ndim == 2:
-            np.matmul(inverse, forward_prices[1:].reshape(len(inverse), -1), out=means[1:].reshape(len(inverse), -1))
-        else:
-            means[1:] = (inverse @ forward_prices[1:].transpose(2, 0, 1)).transpose(1, 2, 0)
-    if not (means.min() > 0 and np.abs(inverse).max() < 1e12):
-        raise _no_solution(means, transition)
+    if inverse.ndim == 2:
+        np.matmul(inverse, forward_prices[1:].reshape(len(inverse), -1), out=means[1:].reshape(len(inverse), -1))
+    else:
+        means[1:] = (inverse @ forward_prices[1:].transpose(2, 0, 1)).transpose(1, 2, 0)
+    if not means.min() > 0:
+        maturity, state, _ = np.argwhere(~(means[1:] > 0).swapaxes(0, 1))[0]
+        raise _no_solution(transition, maturity, int(state), "the curves and the migration disagree too much")
     return means
 
 
-def _no_solution(means: Floats, transition: Transition) -> InputError:
+def _no_solution(transition: Transition, maturity: int, state: int, cause: str) -> InputError:
     migration, level = transition.migration, transition.level
-    if np.abs(transition.inverse).max() < 1e12:
-        maturity, state, _ = np.argwhere(~(means[1:] > 0).swapaxes(0, 1))[0]
-        cause = "the curves and the migration disagree too much"
-    else:
-        survivors = transition.survivors().reshape(-1, *transition.inverse.shape[-2:])
-        left = np.linalg.svd(survivors[np.linalg.cond(survivors, 1).argmax()])[0]
-        maturity, state = 0, np.abs(left[:, -1]).argmax()
-        cause = "its migration over one step cannot be told from that of other ratings"
-    remedies = ["use the lattice engine, whose curves agree with the migration by construction"]
+    remedies = "use the lattice engine, whose curves agree with the migration by construction"
     if migration.method in ("paper", "generator"):
-        remedies.append('set adjustment.method = "default-only"')
-    remedies.append("bring that rating's spreads nearer to its neighbours'" if level == 0 else "lower the volatilities")
+        remedies += ', set adjustment.method = "default-only"'
     return InputError(
         f"at time {migration.times[level]:g}, for maturity {migration.times[level + 2 + maturity]:g} and rating "
-        f"{migration.market.chain.labels[state]}, Proposition 3.2 has no positive solution: {cause}; "
-        f"{', '.join(remedies)}, or shorten the maturity"
+        f"{migration.market.chain.labels[state]}, Proposition 3.2 has no positive solution: {cause}; {remedies}, "
+        "shorten the maturity, or change the spreads or the matrix"
     )

@@ -8,6 +8,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -80,10 +81,14 @@ class GridVolatility(ForwardVolatility):
             raise InputError(
                 f"volatility.inter_rating has {len(self.inter_rating)} rows for {ratings} ratings; give one each"
             )
-        return self.correlation, np.vstack([self.risk_free, self.inter_rating])[:, 1:].any(axis=1)
+        return self.correlation, self._loadings[:, :, 1:].any(axis=(1, 2, 3))
 
     def loadings(self, times: Floats, level: int, forwards: Floats) -> Floats:
-        return _one_factor_each(np.vstack([self.risk_free, self.inter_rating])[:, level + 1 : len(times) - 1, None])
+        return self._loadings[:, :, level + 1 : len(times) - 1]
+
+    @cached_property
+    def _loadings(self) -> Floats:
+        return frozen(_one_factor_each(np.vstack([self.risk_free, self.inter_rating])[:, :, None]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ node i stands at b N + i. Levels are never stored whole: a walk goes depth first
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -46,28 +47,25 @@ class TreeModel:
         if market.spreads is None:
             raise InputError("the tree needs spread curves; add a [spreads] section, or use the markov engine")
         check_horizon(market, float(times[-1]))
-        self.market, self.times, self.steps = market, times, np.diff(times)
+        self.market, self.times, self.steps, self.periods = market, times, np.diff(times), len(times) - 1
         given, weights = market.volatility, market.chain.curve_weights
         self.volatility = ParametricVolatility(given) if isinstance(given, Volatility) else given
         self.branches = binomial_branches(*self.volatility.factors_for(len(market.scale)))
-        spreads = weights @ np.array([curve.integral(times[1:]) for curve in market.spreads])
-        self.root = np.exp(-market.rates.integral(times[1:]) - np.vstack([0 * times[1:], spreads]))[:, :, None]
-        today = weights @ np.array([curve.zero_rate(self.steps.max()) for curve in market.spreads])
-        self.migration = TreeMigration(market, times, today)
+        ends = np.append(self.steps.max(), times[1:])
+        spreads = weights @ np.array([curve.integral(ends) for curve in market.spreads])
+        self.root = np.exp(-market.rates.integral(ends) - np.vstack([0 * ends, spreads]))[:, 1:, None]
+        self.migration = TreeMigration(market, times, spreads[:, 0] / ends[0])
         # The rows of the default-free curve and the K ratings; a slice, where it can be, spares a copy.
         rows = np.append(0, 1 + market.chain.agreed)
         self.rated = slice(None) if np.array_equal(rows, np.arange(len(self.root))) else rows
         self._sums = np.ones((len(self.root), len(rows)))  # (2.2): each class's rate from the K + 1 curves
         self._sums[0, 1:], self._sums[1:, 1:] = 0.0, weights @ np.tri(len(market.scale))
+        self._spans = np.tri(len(self.steps)) * self.steps  # (2.4): each maturity's exponent from the forwards
         self._same_shocks: dict[int, tuple[Floats, Floats]] = {}
         # Once glibc has freed one large array it keeps its heap between blocks, which halves the time of a walk.
         np.empty(8 * BLOCK)
 
-    @property
-    def periods(self) -> int:
-        return len(self.steps)
-
-    @property
+    @cached_property
     def size(self) -> int:
         """The number of nodes, from the root to the start of the last period."""
         return sum(len(self.branches) ** level for level in range(self.periods))
@@ -94,8 +92,9 @@ class TreeModel:
 
     def loadings(self, level: int, prices: Floats) -> Floats:
         """(L, K + 1, m - 1, N or 1) sigma and eta of the forwards that outlast this step."""
-        prices = prices if self.volatility.state_dependent else prices[..., :1]
-        return self.volatility.loadings(self.times, level, self.forwards(level, prices)[:, 1:])
+        if self.volatility.state_dependent:
+            return self.volatility.loadings(self.times, level, self.forwards(level, prices)[:, 1:])
+        return self.volatility.loadings(self.times, level, np.zeros((self._sums.shape[1], prices.shape[1] - 1, 1)))
 
     def expected_prices(self, forward_prices: Floats, transition: Transition, mean_shocks: Floats) -> Floats:
         """The mean of next period's zero prices. `mean_shocks` is b of (3.5), which the exact drifts cancel."""
@@ -110,9 +109,7 @@ class TreeModel:
         loadings = self.loadings(level, prices)
         factors, curves, maturities, nodes = loadings.shape
         summed = (self._sums @ loadings.reshape(factors, curves, -1)).reshape(factors, -1, maturities, nodes)
-        summed *= -np.sqrt(self.steps[level]) * self.steps[level + 1 :, None]
-        for maturity in range(1, maturities):  # faster than cumsum along a middle axis
-            summed[:, :, maturity] += summed[:, :, maturity - 1]
+        summed = (self._spans[level + 1 :, level + 1 :] * -(self.steps[level] ** 0.5)) @ summed
         shocks = self.branches.values @ summed.transpose(1, 2, 0, 3)
         self._check_shocks(level, shocks)
         mean_shocks = self.branches.probabilities @ np.exp(shocks, out=shocks)

@@ -5,7 +5,8 @@ Every state of the market's chain is a rating class of the model. There are S of
 
 from __future__ import annotations
 
-from functools import cached_property
+from contextlib import suppress
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -40,8 +41,8 @@ class TreeMigration:
         self.historical_default = self.shares is None and market.recovery is None
         self.method, self.at_nodes = self._choose()
         self.varies = self.at_nodes and self.method != "default-only"
-        size = len(market.chain)
-        self.states = MemoryStates.reachable(np.zeros((1, size), np.intp), np.eye(size), 0, np.arange(size))
+        each = np.arange(len(market.chain))
+        self.states = MemoryStates(0 * each[None], 0 * each, each, each[None])
         self._given: dict[tuple[float, MemoryStates], Floats] = {}
         self._fixed: dict[float, Transition] = {}
 
@@ -82,6 +83,8 @@ class TreeMigration:
 
     def pairs(self, update: Ints, memory: int, starts: Ints) -> MemoryStates:
         """The pairs of a contract's memory and a state that these steps can reach."""
+        if len(update) == 1:
+            return self.states
         if self.method == "paper":
             moves = np.sum([self.given(step, self.states) for step in self.steps], axis=0)
         else:
@@ -93,7 +96,7 @@ class TreeMigration:
         """The live part of the given matrix and its period, if every step is a whole number of such periods."""
         matrix, period = getattr(self.market.migration, "matrix", None), getattr(self.market.migration, "period", 1.0)
         counts = self.steps / period
-        if matrix is None or not np.allclose(counts, np.maximum(counts.round(), 1), rtol=0, atol=1e-9):
+        if matrix is None or np.abs(counts - np.maximum(counts.round(), 1)).max() > 1e-9:
             return None
         return matrix[:-1, :-1], period
 
@@ -144,7 +147,7 @@ class TreeMigration:
         table, labels = np.hstack(list(columns.values()))[agreed], self.market.scale.labels
         table[~np.isfinite(table)] = np.nan
         _report_today(dict(zip(columns, table.T, strict=True)), np.array(labels))
-        return pd.DataFrame(table, index=pd.Index(labels, name="rating"), columns=list(columns))
+        return pd.DataFrame(table, index=_index(labels, "rating").view(), columns=_index(tuple(columns), None).view())
 
 
 class Transition:
@@ -206,8 +209,7 @@ class Transition:
         m = self.migration
         if self.prices is not None and not m.varies:
             return m.fixed(self.level).survivors(pairs)
-        if pairs is None or (len(pairs.update) == 1 and len(pairs) == len(m.states)):
-            pairs = m.states
+        pairs = m.states if pairs is None else pairs
         if pairs not in self._survivors:
             live = self._live if pairs is m.states else self._adjusted(pairs)
             alive = live.sum(axis=-1, keepdims=True)
@@ -220,14 +222,15 @@ class Transition:
         return self._survivors[pairs]
 
     @cached_property
-    def inverse(self) -> Floats:
-        """The inverse of `survivors()`, infinite where there is none. One serves all the nodes that are alike."""
+    def inverse(self) -> Floats | None:
+        """The inverse of `survivors()`, if it has one. One serves all the nodes that are alike."""
         if self.prices is not None and not self.migration.varies:
             return self.migration.fixed(self.level).inverse
-        try:
-            return np.linalg.inv(self.survivors())
-        except np.linalg.LinAlgError:
-            return np.full_like(self.survivors(), np.inf)
+        with suppress(np.linalg.LinAlgError):
+            inverse = np.linalg.inv(self.survivors())
+            if np.abs(inverse).max() < 1e12:
+                return inverse
+        return None
 
     @cached_property
     def _live(self) -> Floats:
@@ -260,6 +263,14 @@ class Transition:
     def _place(self, state: int) -> str:
         start, end = self._span
         return f"at time {start:g}, for maturity {end:g} and rating {self.migration.market.chain.labels[state]}"
+
+
+@lru_cache(maxsize=32)
+def _index(labels: tuple[str, ...], name: str | None) -> pd.Index:
+    """Building an index of text takes as long as a level of a small tree."""
+    import pandas as pd
+
+    return pd.Index(labels, name=name)
 
 
 def _exponential(generator: Floats) -> Floats:

@@ -38,9 +38,11 @@ class Watch:
         gaps = _gaps(prices[rated])[:, :, None]
         limits = 1 + _ROUNDING if shocks is None else (1 + _ROUNDING) / _gaps(shocks[rated])
         branches = np.ones(1) if shocks is None else self._branches
-        below = (gaps > limits).any(axis=1)
-        self._add(0, level, below[:1], slice(1), branches, weights)
-        self._add(1, level, below[1:], slice(1, None), branches, weights)
+        below = gaps > limits
+        if np.count_nonzero(below):
+            below = below.any(axis=1)
+            self._add(0, level, below[:1], slice(1), branches, weights)
+            self._add(1, level, below[1:], slice(1, None), branches, weights)
         if level and not self.model.migration.keeps_recovery:
             kept = (prices[rated, 0][1:] / prices[0, 0])[:, None]
             scale = 1.0 if shocks is None else shocks[0, 0] / shocks[rated, 0][1:]
@@ -51,7 +53,7 @@ class Watch:
 
     def _add(self, kind: int, level: int, faulty: Bools, ratings: slice, branches: Floats, weights: Floats) -> None:
         """`faulty` is (ratings, B, N)."""
-        if faulty.any():
+        if np.count_nonzero(faulty):
             self._ratings[kind, ratings] |= faulty.any(axis=(1, 2))
             self.probability[kind, level] += branches @ (faulty.any(axis=0).astype(float) @ weights)
 

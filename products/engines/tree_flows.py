@@ -107,6 +107,9 @@ def _lay_period(
     claim: Claim, period: int, times: Floats, flows: list[Flows], pairs: MemoryStates, carried: bool
 ) -> None:
     coupon, past = coupon_amounts(claim, period, pairs), claim.past_adjustment * (period == 0)
+    if not (carried or claim.immediate or past or claim.exercisable(times[0])):
+        flows[0].booked = coupon[:, None]
+        return
     before, after = coupon_shares(claim, period, times)
     amounts, steady, set_share = np.zeros(1), np.zeros(len(pairs), dtype=np.intp), 0.0
     for time, date, up_to, onward in zip(times, flows[:-1], before, after, strict=False):

@@ -22,7 +22,8 @@ from products.engines.tree_flows import Flows, lay_out
 def quickest_induction(model: TreeModel, claim: Claim, pairs: MemoryStates) -> Induction:
     """The induction that builds the fewest nodes for this claim."""
     linear = not claim.exercises and (claim.floating is None or not claim.floating.any())
-    return (SpreadInduction if linear and model.volatility.separable else Induction)(model, claim, pairs)
+    merge = linear and model.volatility.separable and len(model.branches) <= 256  # merging takes B x B numbers
+    return (SpreadInduction if merge else Induction)(model, claim, pairs)
 
 
 class Induction:
@@ -131,8 +132,9 @@ class SpreadInduction(Induction):
         super().__init__(model, claim, pairs)
         outcomes: dict[bytes, int] = {}
         twin = np.array([outcomes.setdefault(x[1:].tobytes(), b) for b, x in enumerate(model.branches.values)])
-        self._built, self._groups = np.unique(twin, return_inverse=True)
-        self._probabilities = np.bincount(self._groups, model.branches.probabilities)
+        self._built = np.array(list(outcomes.values()))
+        self._together = (twin[:, None] == self._built) * model.branches.probabilities[:, None]
+        self._probabilities = self._together.sum(axis=0)
 
     def _expected(
         self, level: int, prices: Floats, transition: Transition, weights: Floats, index: Floats | None
@@ -146,8 +148,7 @@ class SpreadInduction(Induction):
 
     def _branch(self, move: Move) -> tuple[Move, Floats]:
         default_free = move.shocks[0, :, :, 0]  # (m, B): the same at every node
-        together = [np.bincount(self._groups, row) for row in default_free * self.model.branches.probabilities]
-        averaging = np.array(together) / default_free[:, self._built]
+        averaging = default_free @ self._together / default_free[:, self._built]
         return Move(move.means, move.shocks[:, :, self._built]), averaging[:, None, None]
 
     def _book(self, values: Floats, worth: Floats, due: int) -> None:

@@ -38,10 +38,10 @@ def run(periods: int = 7, deep: int = 10) -> list[Measurement]:
 
 def _speed(periods: int, call: float | None) -> Measurement:
     engine, coupons = _engine(periods, call), _STEP * np.array(list(_RATES.values()))
-    start = time.perf_counter()
+    start = time.process_time()  # run once, so other work on the machine must not count against it
     expected = FACE * _plain(periods).price(coupons, call and call / FACE)
-    slow = time.perf_counter() - start
-    fast, gap = best_time(engine, 30), np.abs(engine() - expected).max()
+    slow = time.process_time() - start
+    fast, gap = best_time(engine, 50), np.abs(engine() - expected).max()
     if not gap < 1e-9:
         raise AssertionError(f"the tree and {_BASELINE} differ by {gap:g} per 100")
     detail = f"{1e3 * fast:.2f} ms against {slow:.2f} s; prices within {gap:.0e} per 100"
