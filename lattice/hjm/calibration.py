@@ -20,13 +20,15 @@ from lattice.ratings.chain import RatingChain
 from lattice.ratings.migration import Migration
 
 BP = 1e-4
-KNOTS = np.array([0.0, 1, 2, 3, 5, 7, 10, 20, 30])
+KNOTS = np.array([0.0, 1, 2, 3, 5, 7, 10, 15, 30])
 MATURITIES = np.array([0.5, 1, 2, 3, 4, 5, 7, 10, 15, 20, 30])
-# Real curves disagree with real matrices most at the long end; low weights keep that from spoiling the first decade.
-WEIGHTS = np.array([0.5, 1, 1, 1, 1, 1, 1, 1, 0.15, 0.1, 0.1])
+WEIGHTS = np.array([0.35, 1, 1, 1, 0.35, 1, 1, 1, 0.3, 0.3, 0.3])  # half a year and four years are seldom quoted
+# Past ten years the lowest grades' curves cannot be reconciled with their upgrades. There, misfit in spreads above
+# this many bp counts in proportion, so that it does not spoil the other grades or the first decade.
+RELATIVE_ABOVE = 100.0
 TIMES = np.concatenate([np.arange(0, 3, 0.25), np.arange(3, 10, 0.5), np.arange(10, 30.5, 1.0)])
 LEAST_LEVEL = 0.01  # bp
-SMOOTHING = 0.03  # bp of misfit that 1 bp of change between knots is worth
+SMOOTHING = 4.0  # bp of misfit that a level's change between knots, by its rating's whole spread, is worth
 PULL = 10.0  # bp of misfit that moving a premium by 1 is worth
 JOINT_PASSES = 4
 
@@ -89,9 +91,11 @@ def _solve(
     """Levels and premia for one agency, whose unscaled chain `start` holds."""
     count, ratings = start.levels.size, len(premia)
     penalty = np.zeros((count, count + ratings))
-    penalty[:-ratings, :count] = SMOOTHING * np.kron(np.diff(np.eye(len(KNOTS)), axis=0), np.eye(ratings))
+    smoothing = SMOOTHING / np.sqrt(np.mean((target / BP) ** 2, axis=0) + 10.0**2)
+    penalty[:-ratings, :count] = np.kron(np.diff(np.eye(len(KNOTS)), axis=0), np.diag(smoothing))
     penalty[-ratings:, count:] = PULL * np.eye(ratings)
-    weights = np.repeat(WEIGHTS, ratings)
+    relative = RELATIVE_ABOVE / np.hypot(target / BP, RELATIVE_ABOVE)
+    weights = (WEIGHTS[:, None] * np.where(MATURITIES[:, None] > 10, relative, 1.0)).ravel()
 
     def misfit(x: Floats) -> tuple[Floats, Floats]:
         process = replace(start, chain=_scaled(start.chain, x[count:]), levels=x[:count].reshape(-1, ratings) * BP)

@@ -107,7 +107,7 @@ def _forward_pass(
     (migration,) = migration_steps(pairs.lift(process.chain.survival_conditioned), np.array([h]))
 
     mass = np.zeros((count, len(factor.one), len(starts), len(pairs)))
-    mass[:, :, np.arange(len(starts)), starts] = factor.one
+    mass[:, :, np.arange(len(starts)), starts] = factor.one[:, None]
     spreads = process.short_spreads(t[:, None, None], mean[..., None] + factor.values[: len(t), None])
     for i in range(len(t)):
         half = np.exp(-h / 2 * spreads[i])[:, :, None, pairs.state]

@@ -16,10 +16,11 @@ from lattice.errors import InputError
 from lattice.hjm.factor_lattice import FactorLattice
 from lattice.hjm.model import CalibratedModel
 from lattice.ratings.chain import MemoryStates
-from products.claim import FACE, SAME_TIME, Claim
+from products.claim import FACE, Claim
 from products.engines.base import Valuation
 from products.engines.lattice_coupons import coupon_probabilities, reachable_pairs, straight_value
-from products.engines.lattice_induction import Induction, time_grid
+from products.engines.lattice_induction import Induction
+from products.engines.lattice_times import TimeGrid, time_grids
 
 MAX_STEPS_PER_YEAR = 64
 
@@ -53,7 +54,7 @@ class Lattice:
         source.repeat_messages()
         values = np.array([straight_value(claim, source, start, self._forward_rate) for start in starts.tolist()])
         if claim.exercises:
-            values = self._with_options(claim, source, starts, values)
+            values = self.with_options(claim, source, starts, values)
         error = None
         if self.error_estimate:
             # Exact for an error of first order, and so half as much again as one of second order.
@@ -66,28 +67,22 @@ class Lattice:
     def method(self, model: CalibratedModel) -> dict[str, str]:
         return {"adjustment": model.adjustment, "steps per year": str(self.steps_per_year)}
 
-    def _with_options(self, claim: Claim, model: CalibratedModel, starts: Ints, straight: Floats) -> Floats:
-        values = _exercised_today(claim, starts, straight + self.option_values(claim, model, starts))
-        if any(right.end > right.start + SAME_TIME for right in claim.exercises):
-            # Exercise on the grid's dates falls short of continuous exercise in proportion to the step.
-            finer = _exercised_today(claim, starts, straight + self.option_values(claim, model, starts, split=2))
-            return _exercised_today(claim, starts, 2 * finer - values)
-        return values
-
-    def option_values(
-        self, claim: Claim, model: CalibratedModel, starts: Ints, *, split: int = 1, loss: float = 1.0
+    def with_options(
+        self, claim: Claim, model: CalibratedModel, starts: Ints, straight: Floats, *, loss: float = 1.0
     ) -> Floats:
-        """What calls and puts after today add to the bond; negative where calls prevail."""
-        factors, values = self.factor_lattice(claim, model, split), []
-        for start in starts.tolist():
-            pairs = induction_pairs(claim, model, start)
-            values.append(Induction(claim, model.lattice_on(factors, start), pairs).option_value(loss=loss))
-        return np.array(values)
+        """`straight` values, plus what the claim's calls and puts add to them. For `loss`, see `Induction`."""
+        total = np.zeros(len(starts))
+        for grid in self.grids(claim, model):
+            factors, added = FactorLattice(model.process.dynamics, grid.times, grid.resolution), []
+            for start in starts.tolist():
+                lattice, pairs = model.lattice_on(factors, start), induction_pairs(claim, model, start)
+                added.append(Induction(claim, lattice, pairs).option_value(loss=loss))
+            total += grid.weight * _exercised_today(claim, starts, np.array(added), straight)
+        return _exercised_today(claim, starts, straight + total, 0.0)
 
-    def factor_lattice(self, claim: Claim, model: CalibratedModel, split: int = 1) -> FactorLattice:
-        process = model.process
-        moving = len(process.chain) > 1 or bool(process.dynamics.eta.any())
-        return FactorLattice(process.dynamics, *time_grid(claim, self.steps_per_year, moving=moving, split=split))
+    def grids(self, claim: Claim, model: CalibratedModel) -> list[TimeGrid]:
+        moving = len(model.process.chain) > 1 or bool(model.process.dynamics.eta.any())
+        return time_grids(claim, self.steps_per_year, moving=moving)
 
     def coupon_states(self, claim: Claim, source: CalibratedModel, start: int) -> Floats:
         pairs, probabilities = coupon_probabilities(claim, source, int(start), self._forward_rate)
@@ -102,12 +97,12 @@ def induction_pairs(claim: Claim, model: CalibratedModel, start: int) -> MemoryS
     return reachable_pairs(claim, model, starts)
 
 
-def _exercised_today(claim: Claim, starts: Ints, values: Floats) -> Floats:
-    """Apply the rights that are open now to the finished price, so that they bind exactly."""
+def _exercised_today(claim: Claim, starts: Ints, values: Floats, base: Floats | float) -> Floats:
+    """Apply the rights that are open now to values measured from `base`, so that they bind exactly."""
     memory = claim.update[claim.memory, starts]
     coupon = FACE * claim.fractions[0] * claim.rates[0, memory, starts]
     for right in claim.exercisable(0.0):
         strike = right.price + claim.past_adjustment + coupon * claim.accrued_share(right, 0.0)
-        used = (np.minimum if right.kind == "call" else np.maximum)(values, strike)
+        used = (np.minimum if right.kind == "call" else np.maximum)(values, strike - base)
         values = used if right.allowed is None else np.where(right.allowed[memory, starts], used, values)
     return values

@@ -21,36 +21,8 @@ from lattice.hjm.spread_process import migration_steps
 from lattice.ratings.chain import MemoryStates
 from products.claim import FACE, SAME_TIME, Claim, Exercise
 
-MAX_STEPS = 10_000
-_WINDOW_STEPS = 2  # to each ordinary step
-
 # Called at each exercise with the level, the right, and (Y, Z, N) where it is used.
 Observer = Callable[[int, Exercise, Bools], None]
-
-
-def time_grid(claim: Claim, steps_per_year: int, *, moving: bool, split: int = 1) -> tuple[Floats, Floats]:
-    """Times that hold every coupon and exercise date, and the step length that sets each step's node spacing.
-
-    Dates are enough unless spreads or ratings are `moving`, or a window is open; each step there is `split` again.
-    """
-    starts, ends = np.array([(right.start, right.end) for right in claim.exercises]).reshape(-1, 2).T
-    dates = np.unique(np.maximum(np.concatenate([[0.0], claim.times, starts, ends]), 0.0))
-    dates = dates[np.diff(dates, prepend=-1.0) > SAME_TIME]
-    gaps, windows = np.diff(dates), ends > starts + SAME_TIME
-    middles = (dates[:-1] + gaps / 2)[:, None]
-    inside = ((starts[windows] < middles) & (middles < ends[windows])).any(axis=1)
-    rate = np.where(inside, _WINDOW_STEPS * steps_per_year, steps_per_year)
-    # The allowance keeps 184 days, like 181, to two quarters.
-    counts = np.maximum(np.ceil(gaps * rate * (inside | moving) - 0.2), 1).astype(int) * np.where(inside, split, 1)
-    if counts.sum() > MAX_STEPS:
-        raise InputError(
-            f"the lattice would have {counts.sum():,} steps, over the limit of {MAX_STEPS:,}; lower --steps-per-year, "
-            "or write many exercise dates as one continuous window"
-        )
-    owner = np.repeat(np.arange(len(gaps)), counts)
-    place = np.arange(len(owner)) - np.repeat(np.cumsum(counts) - counts, counts)
-    times = np.append(dates[owner] + gaps[owner] * place / counts[owner], dates[-1])
-    return times, (1.05 / (rate * np.where(inside, split, 1)))[owner]
 
 
 class Induction:

@@ -46,7 +46,8 @@ def _on_bond(option: BondOption, engine: Lattice, model: CalibratedModel, starts
     claim = option.embedded().claim(market.chain, market.date)
     if not claim.exercises:
         raise InputError(f"the option's expiry, {option.expiry}, is not after the bond's settlement; give a later one")
-    return engine.option_values(claim, model, starts, loss=loss) * (-1 if option.kind == "call" else 1)
+    added = engine.with_options(claim, model, starts, np.zeros(len(starts)), loss=loss)
+    return -added if option.kind == "call" else added
 
 
 def _on_spread(option: SpreadOption, expiry: float, rate: int, model: CalibratedModel, start: int) -> float:

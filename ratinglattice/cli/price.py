@@ -67,7 +67,7 @@ def demo(form: FormatOption = Format.table) -> None:
     """Price a bundled credit-sensitive note on a bundled market."""
     if form is Format.table:
         typer.echo(
-            "A ten-year note with the coupon grid of Enron's 1989 issue, as given by Acharya, Das and Sundaram (2001).\n"
+            "A ten-year note with the coupon grid of Enron's 1989 issue, from Acharya, Das and Sundaram (2001).\n"
             "Rates are US Treasury par yields of 10 October 2023, and migration is Standard & Poor's, as given by\n"
             "Jarrow, Lando and Turnbull (1997). The spreads and volatilities are illustrative.\n"
         )
