@@ -1,0 +1,145 @@
+"""The factor that modulates a pool's intensities: a square-root diffusion with upward jumps.
+
+    dY = reversion (level - Y) dt + volatility sqrt(Y) dW + dJ,
+
+where J jumps at the rate `jump_rate` by exponential amounts of mean `jump_size`. It is a case of the Levy component
+of Bielecki, Vidozzi and Vidozzi (2006), section 3, that stays positive and has a known Laplace transform.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lattice.arrays import Floats, Ints
+from lattice.errors import InputError
+from lattice.portfolio.checks import number
+from lattice.portfolio.sampling import JUMP_SIZES, JUMP_TIMES, Batch
+
+_LIMITS = {"reversion": 20.0, "volatility": 10.0, "jump_rate": 20.0}
+_LARGEST = 1e4
+_STEPS_A_YEAR = 12
+_FEWEST_STEPS = 24
+
+
+@dataclass(frozen=True, kw_only=True)
+class JumpDiffusion:
+    """A positive multiplier Y of intensities. With the defaults it is 1 for ever."""
+
+    start: float = 1.0
+    level: float = 1.0
+    reversion: float = 0.0
+    volatility: float = 0.0
+    jump_rate: float = 0.0
+    jump_size: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in (field.name for field in fields(self)):
+            value = number(f"the factor's {name}", getattr(self, name), 0.0, _LIMITS.get(name, _LARGEST))
+            object.__setattr__(self, name, value)
+
+    @classmethod
+    def checked(cls, factor: object) -> JumpDiffusion:
+        """A model's `factor` argument, where None is the constant 1."""
+        if factor is not None and not isinstance(factor, cls):
+            raise InputError(f"factor is {factor!r}; give a JumpDiffusion, or leave it out")
+        return factor or cls()
+
+    def steps(self, horizon: float) -> int:
+        """How many equal steps the simulation takes: monthly, or shorter where Y reverts within half a year."""
+        if self == JumpDiffusion():
+            return 1
+        return max(math.ceil(horizon * max(_STEPS_A_YEAR, 6 * self.reversion) - 1e-9), _FEWEST_STEPS)
+
+    def laplace(self, loadings: ArrayLike, times: ArrayLike) -> Floats:
+        """(times, loadings) E[exp(-loading x the integral of Y up to each time)], the survival of a Cox process."""
+        q, t = np.atleast_1d(np.asarray(loadings, float)), np.atleast_1d(np.asarray(times, float))[:, None]
+        # The exponent integrates a smooth function of the slope. Panels halve toward 0, where it is steepest.
+        nodes, weights = np.polynomial.legendre.leggauss(10)
+        edges = np.append(0.0, 0.5 ** np.arange(20.0)[::-1])
+        exponent = self.start * self._slope(q, t)
+        for left, width in zip(edges, np.diff(edges), strict=False):
+            slope = self._slope(q, t * (left + width * (nodes[:, None, None] + 1) / 2))
+            jumps = self.jump_size * slope
+            rate = self.reversion * self.level * slope + self.jump_rate * jumps / (1 + jumps)
+            exponent += t * width / 2 * np.tensordot(weights, rate, 1)
+        return np.exp(-exponent)
+
+    def averages(self, horizon: float, batch: Batch) -> Floats:
+        """(paths, steps) the mean of Y over each step of each path.
+
+        The diffusion takes the quadratic-exponential step of Andersen (2008), which has the exact mean and variance
+        and, unlike exact sampling, moves continuously with the parameters. Its integral is the trapezium rule, weighted
+        to have the exact mean. Jumps come at their own times.
+        """
+        steps = self.steps(horizon)
+        step = horizon / steps
+        # A shock matters as much as it has time to act.
+        normals = batch.normals(self._annuity(step * np.arange(steps, 0, -1)))
+        paths, times, sizes = self._jumps(horizon, batch)
+        cell = np.minimum((times / step).astype(np.intp), steps - 1)
+        remaining = (cell + 1) * step - times
+        means, arrivals = np.zeros(normals.shape), np.zeros(normals.shape)
+        np.add.at(means, (cell, paths), sizes * self._annuity(remaining) / step)
+        np.add.at(arrivals, (cell, paths), sizes * np.exp(-self.reversion * remaining))
+        weight = float(self._annuity(step)) / (1 + math.exp(-self.reversion * step)) / step
+        now = np.full(normals.shape[1], self.start)
+        for mean, arrived, normal in zip(means, arrivals, normals, strict=True):
+            then = self._diffused(now, step, normal)
+            mean += weight * (now + then) + max(1 - 2 * weight, 0.0) * self.level
+            now = then + arrived
+        return np.ascontiguousarray(means.T)
+
+    def _jumps(self, horizon: float, batch: Batch) -> tuple[Ints, Floats, Floats]:
+        """The path, time and size of each jump."""
+        rng, rates = batch.stream(), self.jump_rate * batch.multipliers(JUMP_TIMES)
+        means, clock, rounds = 1 / batch.multipliers(JUMP_SIZES), np.zeros(batch.size), []
+        batch.record(JUMP_TIMES, 0.0, np.full(batch.size, self.jump_rate * horizon))
+        while True:
+            # Drawing for every path gives a path's n-th jump the same numbers whatever the parameters.
+            waits, sizes = rng.standard_exponential((2, batch.size))
+            clock += waits
+            paths = np.flatnonzero(clock < rates * horizon)
+            sizes = sizes[paths] * means[paths]
+            batch.record(JUMP_TIMES, 1.0, np.zeros(len(paths)), paths)
+            batch.record(JUMP_SIZES, 1.0, sizes, paths)
+            rounds.append((paths, clock[paths] / rates[paths], sizes * self.jump_size))
+            if not len(paths):
+                paths, times, sizes = map(np.concatenate, zip(*rounds, strict=True))
+                return paths, times, sizes
+
+    def _diffused(self, now: Floats, step: float, normal: Floats) -> Floats:
+        from scipy.special import log_ndtr
+
+        decay = math.exp(-self.reversion * step)
+        pull = self.level * (1 - decay)
+        mean = now * decay + pull
+        if not self.volatility:
+            return mean
+        variance = self.volatility**2 * float(self._annuity(step)) * (now * decay + pull / 2)
+        dispersion = variance / np.maximum(mean * mean, 1e-200)
+        share = np.sqrt(1 - np.minimum(dispersion, 1.5) / 2)
+        then = mean * (np.sqrt(share) + np.sqrt(1 - share) * normal) ** 2
+        low = np.flatnonzero(dispersion > 1.5)
+        positive = 2 / (dispersion[low] + 1)
+        then[low] = mean[low] / positive * np.maximum(np.log(positive) - log_ndtr(-normal[low]), 0.0)
+        return then
+
+    def _annuity(self, times: ArrayLike) -> Floats:
+        return _annuity(np.asarray(self.reversion, float), np.asarray(times, float))
+
+    def _slope(self, loadings: Floats, times: Floats) -> Floats:
+        """The solution of B' = loading - reversion B - volatility^2 B^2 / 2 from B(0) = 0."""
+        root = np.sqrt(self.reversion**2 + 2 * self.volatility**2 * loadings)
+        annuity = _annuity(root, times)
+        return 2 * loadings * annuity / ((root + self.reversion) * annuity + 2 * np.exp(-root * times))
+
+
+def _annuity(rates: Floats, times: Floats) -> Floats:
+    """(1 - exp(-rate t)) / rate, which is t at a rate of 0."""
+    from scipy.special import exprel
+
+    return times * exprel(-rates * times)
