@@ -5,12 +5,13 @@ Model time is Actual/365 years from the market's date. QuantLib's global evaluat
 
 from __future__ import annotations
 
+import bisect
 import datetime
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from lattice.arrays import Floats, frozen
 from lattice.errors import InputError, note
 from products import conventions
 from products.caching import cached_with_notes
+from products.date_terms import DateTerms, anchor_date, on_month_ends, runs_forward
 from products.terms import MAX_YEARS, When
 
 DAYS_A_YEAR = 365
@@ -75,7 +77,6 @@ class Schedule:
     settlement: float = 0.0
     accrued_fraction: float = 0.0
     elapsed_fraction: float = 0.0
-    ex_coupon: bool = False
 
     def time(self, when: When) -> float:
         """Model time of a date in the term sheet."""
@@ -104,78 +105,53 @@ def equal_periods(maturity: float, frequency: int) -> Schedule:
     return Schedule(times, times, frozen(np.diff(times)))
 
 
-class DateTerms(NamedTuple):
-    """The fields of a `Bond` that fix its dates."""
+class _DayCount(NamedTuple):
+    """A day count between serial dates. `notional` holds the regular coupon dates that the ICMA rule counts in."""
 
-    maturity: datetime.date
-    frequency: int
-    issue: datetime.date | None
-    first_coupon: datetime.date | None
-    penultimate_coupon: datetime.date | None
-    settlement: datetime.date | int | None
-    calendar: str | None
-    business_day: str | None
-    adjust_accrual: bool
-    month_end: bool | None
-    day_count: str | None
-    ex_coupon_days: int
-    ex_coupon_calendar: str | None
+    terms: DateTerms
+    notional: Floats | None
+
+    def fractions(self, starts: Sequence[int], ends: Sequence[int]) -> Floats:
+        if self.notional is not None:
+            # QuantLib's own ICMA count goes wrong with a stub at each end, and stops at a redemption paid late.
+            counted = np.interp([starts, ends], self.notional, np.arange(len(self.notional)))
+            return (counted[1] - counted[0]) / self.terms.frequency
+        name = self.terms.day_count or ""
+        last = _serial(self.terms.maturity) if name == "30E/360-ISDA" else None
+        return np.array([_fraction(name, last, start, end) for start, end in zip(starts, ends, strict=True)])
+
+    def accrued(self, start: int, end: int, days: Sequence[int]) -> Floats:
+        return self.fractions([start] * len(days), [min(max(day, start), end) for day in days])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DatedSchedule(Schedule):
     """A schedule on a calendar. `accrual` holds the n + 1 dates between which interest runs, as serial numbers."""
 
-    terms: DateTerms
     today: datetime.date
-    accrual: tuple[int, ...]
+    accrual: Sequence[int]
+    day_count: _DayCount
 
     def time(self, when: When) -> float:
         return years(self.today, when)
 
     def business_time(self, when: When) -> float:
-        day = _calendar(self.terms.calendar).adjust(self._date(self.time(when)), _rule(self.terms))
-        return years(self.today, day.to_date())
+        terms, day = self.day_count.terms, _serial(day_at(self.today, self.time(when)))
+        return years(self.today, _day(_adjusted(terms.calendar, _rule(terms), day)))
 
     def accrued_share(self, time: float) -> float | None:
         i = int(np.searchsorted(self.times, time, side="right")) - 1
         if not 0 <= i < len(self.fractions) or not self.fractions[i] or time == self.times[i]:
             return 0.0
-        start, end = map(_ql().Date, self.accrual[i : i + 2])
-        return _accrued(self._counter, start, end, self._date(time)) / float(self.fractions[i])
+        accrued = self.day_count.accrued(self.accrual[i], self.accrual[i + 1], [_serial(day_at(self.today, time))])
+        return float(accrued[0] / self.fractions[i])
 
     @cached_property
     def yield_times(self) -> Floats:
-        # Period by period from its own start, since 30/360 counts do not add up across a 31st.
-        starts, paid = [_ql().Date(day) for day in self.accrual[:-1]], [self._date(time) for time in self.times[1:]]
-        before = [self._date(self.settlement), *paid[:-1]]
-        steps = [
-            self._span(start, now) - self._span(start, then)
-            for start, then, now in zip(starts, before, paid, strict=True)
-        ]
-        return frozen(np.cumsum(steps))
-
-    def _span(self, start: Any, end: Any) -> float:
-        """A year fraction that may reach outside the schedule, as a delayed redemption does."""
-        ql = _ql()
-        if (self.terms.day_count or conventions.ICMA) != conventions.ICMA:
-            return float(self._counter.yearFraction(start, end))
-        last = ql.Date(self.accrual[-1])
-        fraction = self._counter.yearFraction(start, min(end, last))
-        if end > last:
-            beyond = last + ql.Period(12 // self.terms.frequency, ql.Months)
-            fraction += (end - last) / (beyond - last) / self.terms.frequency
-        return float(fraction)
-
-    @cached_property
-    def _counter(self) -> Any:
-        return _day_counter(self.terms, _generated(self.terms, self.today, self.terms.adjust_accrual))
-
-    def _date(self, time: float) -> Any:
-        return _to_ql(day_at(self.today, time))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "_counter"}
+        days = [_serial(day_at(self.today, time)) for time in (self.settlement, *self.times[1:].tolist())]
+        # Each step is measured from its period's own start, since 30/360 counts do not add up across a 31st.
+        since_start = functools.partial(self.day_count.fractions, self.accrual[:-1])
+        return frozen(np.cumsum(since_start(days[1:]) - since_start(days[:-1])))
 
 
 @cached_with_notes(4096)
@@ -193,53 +169,65 @@ def dated_periods(terms: DateTerms, today: datetime.date | None) -> DatedSchedul
 
 
 def _dated_periods(terms: DateTerms, today: datetime.date) -> DatedSchedule:
-    calendar, rule, now = _calendar(terms.calendar), _rule(terms), _to_ql(today)
-    settlement = _settlement(terms, today)
+    now, settlement = _serial(today), _serial(_settlement(terms, today))
     schedule = _generated(terms, today, terms.adjust_accrual)
-    dates = schedule.dates()
-    accrual = [day.serialNumber() for day in dates]
-    nominal = [day.serialNumber() for day in _generated(terms, today, False).dates()] if terms.adjust_accrual else []
-    nominal = nominal if len(nominal) == len(accrual) else accrual
-    first = max(0, int(np.searchsorted(accrual, settlement.serialNumber() - 14)) - 1)
-    paid = accrual[: first + 1] + [calendar.adjust(day, rule).serialNumber() for day in dates[first + 1 :]]
-    if first:
-        paid[first] = calendar.adjust(dates[first], rule).serialNumber()
-    if paid[-1] <= settlement.serialNumber():
-        raise _matured(terms, today, settlement.to_date())
-    while paid[first + 1] <= settlement.serialNumber():
-        first += 1
-    dates, accrual, nominal, paid = dates[first:], accrual[first:], nominal[first:], paid[first:]
-    if any(later <= earlier for earlier, later in pairwise(paid)):
-        raise InputError(
-            "two coupons fall due on one business day; give first_coupon to join the stub to its neighbour"
-        )
+    accrual, nominal, paid = _dates(terms, today, schedule)
+    day_count = _DayCount(terms, _notional(terms, schedule, accrual))
+    if paid[-1] <= settlement:
+        raise _matured(terms, today, _day(settlement))
+    first = max(0, bisect.bisect_right(paid, settlement) - 1)
+    accrual, nominal, paid = accrual[first:], nominal[first:], paid[first:]
+    if len(set(paid)) < len(paid):
+        raise InputError("two coupons fall due on one business day; join the stub to its neighbour with first_coupon")
 
-    counter = _day_counter(terms, schedule)
-    fractions = _fractions(terms, schedule, counter, dates, first)
-    accrued, elapsed = (_accrued(counter, dates[0], dates[1], day) for day in (settlement, now))
-    ex_coupon = _is_ex_coupon(terms, settlement, paid[1])
-    if ex_coupon:
-        accrued, elapsed, fractions[0] = -counter.yearFraction(min(settlement, dates[1]), dates[1]), 0.0, 0.0
+    fractions = day_count.fractions(accrual[:-1], accrual[1:])
+    accrued, elapsed = day_count.accrued(accrual[0], accrual[1], [settlement, now]).tolist()
+    if _is_ex_coupon(terms, settlement, paid[1]):
+        accrued = -float(day_count.fractions([min(settlement, accrual[1])], [accrual[1]])[0])
+        elapsed = fractions[0] = 0.0
     _report_moved(terms, nominal[1:], paid[1:])
-    times, marks = frozen((np.array([paid, nominal]) - now.serialNumber()) / DAYS_A_YEAR)
-    return DatedSchedule(
-        times,
-        marks,
-        frozen(fractions),
-        (settlement - now) / DAYS_A_YEAR,
-        accrued,
-        elapsed,
-        ex_coupon,
-        terms=terms,
-        today=today,
-        accrual=tuple(accrual),
-    )
+    times, marks = frozen((np.array([paid, nominal]) - now) / DAYS_A_YEAR)
+    trade = (settlement - now) / DAYS_A_YEAR, accrued, elapsed
+    return DatedSchedule(times, marks, frozen(fractions), *trade, today=today, accrual=accrual, day_count=day_count)
+
+
+def _dates(terms: DateTerms, today: datetime.date, schedule: Any) -> tuple[list[int], list[int], list[int]]:
+    """Each date of the schedule as interest sees it, before the business-day rule, and as it is paid."""
+    accrual = nominal = paid = [day.serialNumber() for day in schedule.dates()]
+    if terms.adjust_accrual:
+        unmoved = [day.serialNumber() for day in _generated(terms, today, False).dates()]
+        nominal = unmoved if len(unmoved) == len(accrual) else accrual
+    elif (rule := _rule(terms)) != _ql().Unadjusted:
+        old = max(1, bisect.bisect_left(accrual, _serial(today)) - 2)
+        paid = accrual[:old] + [_adjusted(terms.calendar, rule, day) for day in accrual[old:]]
+    return accrual, nominal, paid
+
+
+def _notional(terms: DateTerms, schedule: Any, accrual: list[int]) -> Floats | None:
+    """The schedule with each stub widened to whole periods, and one more period for a redemption that is paid late."""
+    if terms.day_count not in (None, conventions.ICMA):
+        return None
+    ql, months, days = _ql(), 12 // terms.frequency, list(accrual)
+
+    def shifted(day: int, by: int) -> int:
+        rules = schedule.businessDayConvention(), schedule.endOfMonth()
+        return int(_calendar(terms.calendar).advance(ql.Date(day), by, ql.Months, *rules).serialNumber())
+
+    if not schedule.isRegular(1):
+        del days[0]
+        while days[0] > accrual[0]:
+            days.insert(0, shifted(days[0], -months))
+    if len(accrual) > 2 and not schedule.isRegular(len(accrual) - 1):
+        del days[-1]
+        while days[-1] < accrual[-1]:
+            days.append(shifted(days[-1], months))
+    return frozen([*days, (ql.Date(days[-1]) + ql.Period(months, ql.Months)).serialNumber()])
 
 
 def _generated(terms: DateTerms, today: datetime.date, adjusted: bool) -> Any:
     """QuantLib's schedule. Without an issue date it starts on a regular date well before today."""
     ql, months = _ql(), 12 // terms.frequency
-    month_end = _month_end(terms)
+    month_end = on_month_ends(terms)
     if terms.issue is not None:
         start = _to_ql(terms.issue)
     else:
@@ -249,46 +237,11 @@ def _generated(terms: DateTerms, today: datetime.date, adjusted: bool) -> Any:
     rule = _rule(terms) if adjusted else ql.Unadjusted
     stubs = [_to_ql(day) if day else ql.Date() for day in (terms.first_coupon, terms.penultimate_coupon)]
     tenor, calendar = ql.Period(months, ql.Months), _calendar(terms.calendar)
-    direction = ql.DateGeneration.Forward if _runs_forward(terms) else ql.DateGeneration.Backward
+    direction = ql.DateGeneration.Forward if runs_forward(terms) else ql.DateGeneration.Backward
     return ql.Schedule(start, _to_ql(terms.maturity), tenor, calendar, rule, rule, direction, month_end, *stubs)
 
 
-def _runs_forward(terms: DateTerms) -> bool:
-    """Whether the dates must be counted from the first coupon, because counting back would miss it."""
-    first, last = terms.first_coupon, terms.penultimate_coupon or terms.maturity
-    if first is None:
-        return False
-    months = 12 * (last.year - first.year) + last.month - first.month
-    same_day = first.day == last.day or _ends_month(min(first, last, key=lambda day: day.day))
-    if months * terms.frequency % 12 == 0 and same_day:
-        return first.day > last.day and not _ends_month(first)
-    if terms.penultimate_coupon is not None:
-        raise InputError(
-            f"first_coupon = {first} and penultimate_coupon = {last} are not a whole number of periods apart; "
-            "correct one of them, or the frequency"
-        )
-    return True
-
-
-def _month_end(terms: DateTerms) -> bool:
-    if terms.month_end is not None:
-        return bool(terms.month_end)
-    anchor = _anchor(terms)
-    if terms.first_coupon is not None:
-        return _ends_month(anchor) and _ends_month(terms.first_coupon)
-    return _ends_month(anchor) and (terms.issue is None or terms.issue.day != anchor.day or _ends_month(terms.issue))
-
-
-def _anchor(terms: DateTerms) -> datetime.date:
-    """The regular coupon date from which the others are counted."""
-    return (_runs_forward(terms) and terms.first_coupon) or terms.penultimate_coupon or terms.maturity
-
-
-def _ends_month(day: datetime.date) -> bool:
-    return (day + datetime.timedelta(1)).day == 1
-
-
-def _settlement(terms: DateTerms, today: datetime.date) -> Any:
+def _settlement(terms: DateTerms, today: datetime.date) -> datetime.date:
     day = terms.settlement or today
     if isinstance(day, int):
         day = _calendar(terms.calendar).advance(_to_ql(today), day, _ql().Days).to_date()
@@ -298,37 +251,22 @@ def _settlement(terms: DateTerms, today: datetime.date) -> Any:
     if terms.issue is not None and day < terms.issue:
         note(f"settlement moved from {day} to the issue date, {terms.issue}")
         day = terms.issue
-    return _to_ql(day)
+    return day
 
 
-def _fractions(terms: DateTerms, schedule: Any, counter: Any, dates: tuple[Any, ...], first: int) -> list[float]:
-    if (terms.day_count or conventions.ICMA) != conventions.ICMA:
-        return [counter.yearFraction(start, end) for start, end in pairwise(dates)]
-    # QuantLib scans the whole schedule for each ICMA fraction, so ask it only about the stubs.
-    regular = list(schedule.isRegular())[first:]
-    return [
-        1 / terms.frequency if whole else counter.yearFraction(*period)
-        for whole, period in zip(regular, pairwise(dates), strict=True)
-    ]
-
-
-def _accrued(counter: Any, start: Any, end: Any, day: Any) -> float:
-    return float(counter.yearFraction(start, min(day, end))) if day > start else 0.0
-
-
-def _is_ex_coupon(terms: DateTerms, settlement: Any, payment: int) -> bool:
+def _is_ex_coupon(terms: DateTerms, settlement: int, payment: int) -> bool:
     if not terms.ex_coupon_days:
         return False
     ql, calendar = _ql(), _calendar(terms.ex_coupon_calendar or terms.calendar)
-    return bool(settlement >= calendar.advance(ql.Date(payment), -terms.ex_coupon_days, ql.Days))
+    return bool(settlement >= calendar.advance(ql.Date(payment), -terms.ex_coupon_days, ql.Days).serialNumber())
 
 
 def _report_moved(terms: DateTerms, nominal: list[int], paid: list[int]) -> None:
     moved = [(due, day) for due, day in zip(nominal, paid, strict=True) if due != day]
     if moved:
-        due, day = (datetime.date.fromordinal(serial + _SERIAL_ZERO) for serial in moved[0])
+        due, day = map(_day, moved[0])
         note(f"{len(moved)} of {len(paid)} payment dates moved to a business day, the first from {due} to {day}")
-    if terms.month_end is None and _month_end(terms) and (anchor := _anchor(terms)).day < 31:
+    if terms.month_end is None and on_month_ends(terms) and (anchor := anchor_date(terms)).day < 31:
         note(f"coupons are taken to fall on month ends, as on {anchor}; set month_end = false if they do not")
 
 
@@ -337,10 +275,20 @@ def _matured(terms: DateTerms, today: datetime.date, settlement: datetime.date) 
     return InputError(f"maturity = {terms.maturity}: the bond has matured by {when}; price it on an earlier market")
 
 
-def _day_counter(terms: DateTerms, schedule: Any) -> Any:
-    name = terms.day_count or conventions.ICMA
-    extra = {conventions.ICMA: (schedule,), "30E/360-ISDA": (_to_ql(terms.maturity),)}
-    return _built(conventions.DAY_COUNTS[name], *extra.get(name, ()))
+# A call into QuantLib costs microseconds, and the bonds of a book share their days and periods.
+@functools.lru_cache(maxsize=2**15)
+def _adjusted(calendar: str | None, rule: int, day: int) -> int:
+    return int(_calendar(calendar).adjust(_ql().Date(day), rule).serialNumber())
+
+
+@functools.lru_cache(maxsize=2**15)
+def _fraction(day_count: str, maturity: int | None, start: int, end: int) -> float:
+    return float(_counter(day_count, maturity).yearFraction(_ql().Date(start), _ql().Date(end)))
+
+
+@functools.lru_cache(maxsize=64)
+def _counter(name: str, maturity: int | None) -> Any:
+    return _built(conventions.DAY_COUNTS[name], *([] if maturity is None else [_ql().Date(maturity)]))
 
 
 @functools.lru_cache(maxsize=64)
@@ -361,7 +309,15 @@ def _built(recipe: str, *arguments: Any) -> Any:
 
 
 def _to_ql(day: datetime.date) -> Any:
-    return _ql().Date(day.toordinal() - _SERIAL_ZERO)
+    return _ql().Date(_serial(day))
+
+
+def _serial(day: datetime.date) -> int:
+    return day.toordinal() - _SERIAL_ZERO
+
+
+def _day(serial: int) -> datetime.date:
+    return datetime.date.fromordinal(serial + _SERIAL_ZERO)
 
 
 @functools.cache
