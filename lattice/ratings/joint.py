@@ -6,6 +6,7 @@ issuer defaults when the first agency says so.
 
 from __future__ import annotations
 
+import copy
 import numbers
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -16,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lattice.arrays import Floats, Ints, frozen
-from lattice.errors import InputError, collecting, located, note, report, suggest
+from lattice.errors import InputError, note, suggest
 from lattice.ratings.chain import RatingChain
 from lattice.ratings.checks import MAX_INTENSITY, per_rating
 from lattice.ratings.copula import (
@@ -28,6 +29,7 @@ from lattice.ratings.copula import (
     solve_margins,
 )
 from lattice.ratings.generators import balanced
+from lattice.ratings.mapping import mapping_table, reconciled
 from lattice.ratings.migration import Migration
 from lattice.ratings.offset import OFFSETS, OffsetChain, checked_offset, offset_moves
 from lattice.ratings.programme import CopulaProgramme, optimal_moves, scaled_moves
@@ -78,11 +80,14 @@ class JointMigration:
             raise InputError(f"two agencies can share up to {MAX_RATINGS} ratings, not {len(self.scale)}; merge some")
         if self.offset is not None:
             object.__setattr__(self, "offset", checked_offset(self.offset, len(self.scale)))
+        self._check_moves()
+        self.note_first_default()
+
+    def _check_moves(self) -> None:
         if self.measure_change is not None:
             object.__setattr__(self, "measure_change", _checked_change(self.measure_change))
         if (fastest := self._moves.rate.max(initial=0.0)) > MAX_INTENSITY:
             raise InputError(f"the joint chain has a move of {fastest:.3g} a year; give a smaller measure_change")
-        self.note_first_default()
 
     def _check_construction(self) -> None:
         if not isinstance(self.sp, Migration) or not isinstance(self.moodys, Migration | None):
@@ -124,7 +129,7 @@ class JointMigration:
     def margins(self) -> tuple[Migration, ...]:
         """S&P's migration and, unless it comes from an offset, Moody's, on the common scale."""
         given = zip(AGENCY_NAMES.values(), (self.sp, self.moodys), strict=True)
-        return tuple(_reconciled(name, margin, self.scale) for name, margin in given if margin is not None)
+        return tuple(reconciled(name, margin, self.scale) for name, margin in given if margin is not None)
 
     @cached_property
     def generator(self) -> Floats:
@@ -158,9 +163,14 @@ class JointMigration:
             return self._chain(self._moves)
         return self._chain(self._join(per_rating(premia, self.scale, "premia"), self.measure_change))
 
-    def chain_under(self, a1: float, a2: float) -> RatingChain:
-        """The chain with this change of measure in place of `measure_change`."""
-        return self._chain(self._join(None, (a1, a2)))
+    def with_measure_change(self, a1: float, a2: float) -> JointMigration:
+        """The same agencies and construction under this change of measure, in place of any other."""
+        changed = copy.copy(self)  # keeps the reconciled margins and the solved programme
+        for stale in ("_moves", "generator", "_first_default_note"):
+            vars(changed).pop(stale, None)
+        object.__setattr__(changed, "measure_change", (a1, a2))
+        changed._check_moves()
+        return changed
 
     def joint_generator(self) -> pd.DataFrame:
         """Intensities a year between all pairs (S&P, Moody's), in which each agency still defaults by itself."""
@@ -172,11 +182,7 @@ class JointMigration:
 
     def mapping(self) -> pd.DataFrame:
         """For each rating of the common scale, the ratings of each agency's own scale that it stands for."""
-        import pandas as pd
-
-        own = (self.sp.scale, Scale(self.scale.spelled("moodys")) if self.moodys is None else self.moodys.scale)
-        columns = {agency: _overlaps(scale, self.scale) for agency, scale in zip(AGENCIES, own, strict=True)}
-        return pd.DataFrame(columns, index=pd.Index(self.scale.labels, name="rating"))
+        return mapping_table(self.scale, self.sp.scale, self.scale if self.moodys is None else self.moodys.scale)
 
     def default_curves(self, years: Sequence[float] = (1, 2, 3, 5, 7, 10, 20, 30)) -> pd.DataFrame:
         """The cumulative probability of the first default, by joint state (rows) and horizon in years (columns)."""
@@ -285,22 +291,3 @@ def _checked_change(values: object) -> tuple[float, float]:
             f"measure_change is {values!r}; give a1 and a2, each within {MAX_MEASURE_CHANGE:g} of 0, as in [0.1, 0.1]"
         )
     return float(pair[0]), float(pair[1])
-
-
-def _reconciled(agency: str, margin: Migration, scale: Scale) -> Migration:
-    with collecting() as messages, located(agency):
-        moved = margin.on_scale(scale)
-    for message in messages:
-        report(type(message)(f"{agency}: {message}"))
-    return moved
-
-
-def _overlaps(own: Scale, common: Scale) -> list[str]:
-    if own.spans is None or common.spans is None:
-        return list(own.labels)
-    return [
-        ", ".join(
-            label for label, (start, end) in zip(own.labels, own.spans, strict=True) if first <= end and start <= last
-        )
-        for first, last in common.spans
-    ]

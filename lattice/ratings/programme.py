@@ -22,7 +22,7 @@ from lattice.ratings.states import find_grades, pair_label, spellings
 if TYPE_CHECKING:
     from lattice.ratings.scale import Scale
 
-OBJECTIVES = ("converge", "agree")
+OBJECTIVES = ("converge", "narrow")
 _UNIT = 1e4  # solve in bp a year: the solver's tolerances are absolute
 
 Cost = Callable[[Ints, Ints, Ints, Ints], ArrayLike]
@@ -52,15 +52,15 @@ class CopulaProgramme:
 
     Attributes
     ----------
-    objective : "converge" pulls split ratings together: in every state the squared gap between the agencies grows as
-        slowly, or shrinks as fast, as their margins allow. "agree" does the same for the chance of any split, and
-        breaks ties by the gap. A function cost(i, h, j, k) of arrays of grades (0 is the best, K default) gives the
-        cost of each move from (i, h) to (j, k); the total of cost times intensity is minimised.
+    objective : "converge" pulls split ratings together: splits end as fast, and arise as slowly, as the margins
+        allow, with ties settled by the gap. "narrow" does the same for the squared gap, so splits are smaller but last
+        longer. A function cost(i, h, j, k) of arrays of grades (0 is the best, K default) gives the cost of each move
+        from (i, h) to (j, k); the total of cost times intensity is minimised.
     max_gap : common moves end at most this many grades apart.
     limits : bounds on the intensities of particular moves, common or single.
     """
 
-    objective: Literal["converge", "agree"] | Cost = "converge"
+    objective: Literal["converge", "narrow"] | Cost = "converge"
     max_gap: int | None = None
     limits: tuple[MoveLimit, ...] = ()
 
@@ -113,7 +113,7 @@ def _saving(objective: str | Cost, moves: CommonMoves, ratings: int) -> Floats:
         if callable(objective):
             return np.broadcast_to(np.asarray(objective(i, h, j, k), dtype=float), i.shape)
         widening = (j - k) ** 2.0 - (i - h) ** 2
-        return widening if objective == "converge" else 1.0 * (j != k) - (i != h) + widening / (10 * ratings) ** 2
+        return widening if objective == "narrow" else 1.0 * (j != k) - (i != h) + widening / (10 * ratings) ** 2
 
     costs = np.array([cost(moves.j, moves.h), cost(moves.i, moves.k), cost(moves.j, moves.k)])
     if not np.isfinite(costs).all():

@@ -18,7 +18,6 @@ AGENCIES = ("sp", "moodys")
 AGENCY_NAMES = {"sp": "S&P", "moodys": "Moody's"}
 
 _ONLY_MOODYS = re.compile(r"(Aaa|Aa|Ca)\b|(?i:baa|ba|caa)\b|(?i:[abc]{1,3})[123]")
-_ONLY_SP = re.compile(r"(AAA|AA)\b|(?i:bbb|bb|ccc|cc)\b|(?i:[abc]{1,3})[-+−–](?![A-Za-z])")
 
 
 def find_state(chain: RatingChain, rating: str | Mapping[str, str]) -> int:
@@ -81,7 +80,7 @@ def _split(scale: Scale, text: str) -> tuple[int, int]:
             failure = error
             continue
         first, second = scale.index(left), scale.index(right)  # again, now that their notes apply
-        if first != second and _moodys_first(left, right):
+        if first != second and _ONLY_MOODYS.match(left) and not _ONLY_MOODYS.match(right):
             note(f"the rating {text} has Moody's first; read as {pair_label(scale, second, first)}")
             return second, first
         return first, second
@@ -89,8 +88,3 @@ def _split(scale: Scale, text: str) -> tuple[int, int]:
         return scale.index(text), scale.index(text)
     except InputError as error:
         raise failure or error from None
-
-
-def _moodys_first(left: str, right: str) -> bool:
-    for_it = _ONLY_MOODYS.match(left) or _ONLY_SP.match(right)
-    return bool(for_it) and not (_ONLY_SP.match(left) or _ONLY_MOODYS.match(right))
