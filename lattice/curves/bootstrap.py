@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from lattice.arrays import Floats
 from lattice.curves.curve import Curve
-from lattice.curves.interpolation import Interpolation, cubic_pieces
+from lattice.curves.interpolation import Interpolation, cubic_pieces, curve_through
 from lattice.curves.quotes import Compounding, Convention, Quote, check_choice
 from lattice.errors import InputError
 
@@ -119,8 +119,7 @@ def _fit(tenors: Floats, quotes: Floats, convention: Convention, interpolation: 
             integrals = convention.integrals(tenors, quotes) - base.integral(tenors)
     for k in np.flatnonzero(~np.isfinite(integrals)):
         raise InputError(f"the quote of {quotes[k]:.4%} at {tenors[k]:g} years has no positive price; correct it")
-    pieces = cubic_pieces(tenors, integrals[:, None], interpolation)[..., 0]
-    return Curve(np.append(0.0, tenors), pieces, tuple(tenors.tolist()))
+    return curve_through(tenors, integrals, interpolation)
 
 
 def _solve_par(

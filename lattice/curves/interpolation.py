@@ -14,8 +14,15 @@ from typing import Literal
 import numpy as np
 
 from lattice.arrays import Floats
+from lattice.curves.curve import Curve
 
 Interpolation = Literal["smooth", "flat-forward", "linear-zero"]
+
+
+def curve_through(tenors: Floats, integrals: Floats, interpolation: Interpolation) -> Curve:
+    """The curve whose I(t) takes the given values at increasing maturities."""
+    pieces = cubic_pieces(tenors, integrals[:, None], interpolation)[..., 0]
+    return Curve(np.append(0.0, tenors), pieces, tuple(tenors.tolist()))
 
 
 def cubic_pieces(tenors: Floats, integrals: Floats, interpolation: Interpolation) -> Floats:

@@ -4,7 +4,6 @@
 that names the file, the place, the value and the remedy.
 """
 
-import codecs
 import datetime
 import json
 import math
@@ -22,6 +21,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, mo
 from pydantic_core import ErrorDetails
 
 from lattice.errors import InputError, located, note, suggest
+from ratinglattice.files.tables.decoding import decode
 
 MAX_BYTES = 2_000_000
 
@@ -48,7 +48,7 @@ _SYNTAX_REMEDIES = (
 def load_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The contents of a TOML file in any usual encoding, with any line ends."""
     with located(path):
-        text = re.sub(r"\r+\n|\r", "\n", _decode(_read_bytes(Path(path)), path)).rstrip("\x1a")
+        text = _decode(_read_bytes(Path(path)), path)
         # To TOML, "data\new.csv" holds a line break; to its author, a folder.
         text = _FILE_KEY.sub(lambda found: f'{found[1]}"{_forward_slashes(found[2])}"', text)
         try:
@@ -61,7 +61,12 @@ def load_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 def resolve_path(folder: Path, name: str | os.PathLike[str]) -> Path:
     """A path written in a file that lies in `folder`, with slashes of either kind."""
-    return folder / os.path.expanduser(str(name).strip().replace("\\", "/"))
+    if "\0" in str(name):
+        raise InputError(f"{shown(name)} is not a path; retype it")
+    path = folder / os.path.expanduser(str(name).strip().replace("\\", "/"))
+    # Messages read better without "..", which can go unless it leads out of a link.
+    short = os.path.normpath(path)
+    return Path(short) if os.path.realpath(short) == os.path.realpath(path) else path
 
 
 def _forward_slashes(written: str) -> str:
@@ -84,20 +89,13 @@ def _read_bytes(path: Path) -> bytes:
 
 
 def _decode(raw: bytes, path: object) -> str:
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8"
+    guesses: list[str] = []
     try:
-        return raw.decode(encoding).lstrip("\ufeff")
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-    if any(not line.partition("#")[0].isascii() for line in text.splitlines()):
-        note(f"{path}: not UTF-8, so read as Windows-1252; save it as UTF-8 if a name comes out wrong")
+        text = decode(raw, None, guesses.append)
+    except InputError:
+        raise InputError("is not text; give a TOML file, saved as UTF-8") from None
+    if guesses and any(not line.partition("#")[0].isascii() for line in text.splitlines()):
+        note(f"{path}: {guesses[0].partition(';')[0]}; save it as UTF-8 if a name comes out wrong")
     return text
 
 

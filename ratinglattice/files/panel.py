@@ -1,0 +1,236 @@
+"""A table of quotes in any layout.
+
+A quote has up to three keys: a date, the name of its curve, and a maturity. Each key may run down a column or along
+the header, or be absent. That covers a Treasury history, a grid of ratings by tenor or of tenors by rating, a list of
+rating, tenor and value, and a FRED series.
+"""
+
+from __future__ import annotations
+
+import datetime
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lattice.arrays import Floats
+from lattice.errors import InputError, located, warn
+from lattice.ratings.labels import span_of
+from ratinglattice.files.headings import Heading, TenorUnit, in_years, read_heading, unit_of_time
+from ratinglattice.files.tables import Table, is_missing, looks_like_date, looks_like_number
+
+_DATE = re.compile(r"(?i)(?:\w+[ _]?)?(?:date|datum|fecha)|data|as[ _]?of|time[ _]?(?:period|stamp)")
+_TENOR = re.compile(
+    r"(?i)(?:tenors?|terms?|maturit\w+|expiry|pillar|horizon|laufzeit|[eé]ch[eé]ance|plazo|ttm|time|t|years?|yrs?"
+    r"|months?|days)(?:[ _(\[].*)?"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """The cells of `table` (n, m) are the quotes, and the other arrays their keys.
+
+    Attributes
+    ----------
+    dates : (n,), or None if the table has none.
+    names, tenors : (n, 1) or (1, m). A name may be "", and a tenor NaN.
+    corner : the heading above the keys, which may state the unit.
+    """
+
+    table: Table
+    dates: NDArray[np.datetime64] | None
+    names: NDArray[np.str_]
+    tenors: Floats
+    corner: str
+
+    def take(self, rows: NDArray[np.bool_] | None = None, columns: NDArray[np.bool_] | None = None) -> Panel:
+        """Some rows and columns, by masks."""
+
+        def cut(keys: NDArray) -> NDArray:
+            keys = keys[rows] if rows is not None and len(keys) > 1 else keys
+            return keys[:, columns] if columns is not None and keys.shape[1] > 1 else keys
+
+        dates = self.dates if self.dates is None or rows is None else self.dates[rows]
+        table = self.table.take(rows, columns)
+        return replace(self, table=table, dates=dates, names=cut(self.names), tenors=cut(self.tenors))
+
+    @property
+    def curves(self) -> list[str]:
+        """The names, in the table's order."""
+        return list(dict.fromkeys(self.names.ravel().tolist()))
+
+    def only(self, names: list[str]) -> Panel:
+        """The quotes of these curves."""
+        kept = np.isin(self.names, names)
+        return self.take(rows=kept[:, 0]) if len(kept) > 1 else self.take(columns=np.resize(kept, self.table.width))
+
+
+def read_panel(
+    table: Table,
+    *,
+    column: str | None = None,
+    day_first: bool | None = None,
+    tenor_unit: TenorUnit | None = None,
+    today: datetime.date | None = None,
+) -> Panel:
+    """Find the keys. `column` chooses among columns of values; `today` turns maturity dates into years."""
+    table = _upright(table)
+    if not len(table):
+        raise table.error("has a header but no quotes; add them")
+    keys = _key_columns(table)
+    others = [at for at in range(table.width) if at not in keys.values()]
+    values = _value_columns(table, others, "tenor" in keys, column)
+    headings = [read_heading(table.header[at]) for at in values]
+    if "tenor" in keys:
+        tenors = _tenors_down(table, keys["tenor"], tenor_unit, today, day_first)[:, None]
+        names = np.array(
+            [[h.name if h.tenor is None else table.header[at] for h, at in zip(headings, values, strict=True)]]
+        )
+    else:
+        tenors, names = _keys_across(table, headings, tenor_unit or unit_of_time(table.header[0]))
+    if "name" in keys:
+        names = _names_down(table, keys["name"], names, values)
+    dates = table.dates(keys["date"], day_first=day_first) if "date" in keys else None
+    panel = Panel(table.take(columns=values), dates, names, tenors, table.header[0])
+    if dates is not None and np.isnat(dates).any():
+        first = int(np.isnat(dates).argmax())
+        table.note(f"left out {np.isnat(dates).sum()} rows with no date, from {table.row_word} {table.lines[first]}")
+        if np.isnat(dates).all():
+            raise table.error("no row has a date; add the dates, or remove the column", column=keys["date"])
+        panel = panel.take(rows=~np.isnat(dates))
+    return panel
+
+
+def _upright(table: Table) -> Table:
+    """With any dates running down, and with a first row of quotes given back if it was taken for a header."""
+    first, rest = table.header[0], table.header[1:]
+    if rest and 2 * sum(map(looks_like_date, rest)) > len(rest):
+        return table.transposed()
+    heading = read_heading(first)
+    labelled = looks_like_date(first) or span_of(first) or (heading.tenor is not None and not heading.name)
+    one_curve = heading.bare and len(table) == 1 and len(rest) > 1
+    if labelled and rest and not one_curve and all(looks_like_number(text) or is_missing(text) for text in rest):
+        if len(rest) > 1 and heading.tenor is None:
+            raise table.error("has no header; add a first row that gives each column's maturity or rating", row=-1)
+        table.note("has no header, so its first row is read as quotes")
+        return table.without_header()
+    return table
+
+
+def _sample(table: Table, column: int) -> list[str]:
+    return [text for text in table.cells[:: len(table) // 100 + 1, column].tolist() if not is_missing(text)]
+
+
+def _share(table: Table, column: int, ratings: bool) -> float:
+    """The share of a column's cells that are ratings, or else maturities with their units."""
+    headings = [read_heading(text) for text in _sample(table, column)]
+    hits = [bool(span_of(h.name)) if ratings else h.tenor is not None and not h.bare for h in headings]
+    return sum(hits) / max(len(hits), 1)
+
+
+def _key_columns(table: Table) -> dict[str, int]:
+    """The columns that hold the "date", the "tenor" and the "name", where there are such."""
+    headings = [read_heading(name) for name in table.header]
+    free = [at for at, heading in enumerate(headings) if heading.tenor is None and not span_of(heading.name)]
+    sample = table.take(rows=np.arange(0, len(table), len(table) // 100 + 1))
+    kinds = {at: sample.kind(at) for at in free}
+    across = any(heading.tenor is not None for heading in headings)
+    keys: dict[str, int] = {}
+
+    def claim(key: str, *choices: list[int]) -> None:
+        found = [at for choice in choices for at in choice if at not in keys.values()]
+        if found:
+            keys[key] = found[0]
+
+    named = [at for at in free if _TENOR.fullmatch(table.header[at]) and not _DATE.fullmatch(table.header[at])]
+    dated = [at for at in free if kinds[at] == "date"]
+    if not across:
+        spelled = [at for at in free if kinds[at] != "date" and _share(table, at, ratings=False) > 0.5]
+        maturing = [at for at in dated if re.match("(?i)matur|expir|pillar", table.header[at])]
+        claim("tenor", spelled, [at for at in named if kinds[at] != "date"], maturing)
+    claim("date", dated, [at for at in free if _DATE.fullmatch(table.header[at]) and kinds[at] == "number"])
+    texts = [at for at in free if kinds[at] == "text" and not _DATE.fullmatch(table.header[at])]
+    claim("name", sorted(texts, key=lambda at: -_share(table, at, ratings=True)))
+    if not keys and not across and table.width > 1 and len(table) > 1:
+        claim("tenor", [at for at in free[:2] if at == 0 or _counts_rows(table, 0) if not _counts_rows(table, at)])
+    return keys
+
+
+def _counts_rows(table: Table, column: int) -> bool:
+    """Row numbers, as pandas and R write them."""
+    cells = table.text(column)[:50]
+    unnamed = re.fullmatch(r"(?i)|unnamed.*|index|id|no\.?|#|row", table.header[column])
+    return bool(unnamed) and table.width > 2 and cells in [[str(k + at) for k in range(len(cells))] for at in (0, 1)]
+
+
+def _value_columns(table: Table, others: list[int], tenors_down: bool, column: str | None) -> list[int]:
+    chosen = None if column is None else table.find(column)
+    if chosen in others and (tenors_down or read_heading(table.header[chosen]).tenor is None):
+        return [chosen]
+    headings = {at: read_heading(table.header[at]) for at in others}
+    timed = [at for at in others if headings[at].tenor is not None]
+    if timed and not tenors_down:
+        values = timed
+    else:
+        figures = [at for at in others if span_of(headings[at].name) or table.kind(at) in ("number", "empty")]
+        values = [at for at in figures if not _counts_rows(table, at)]
+    if not values:
+        raise table.error("has no column of quotes; give numbers under maturities such as 3m and 10y, or under ratings")
+    left = [at for at in others if at not in values and not _counts_rows(table, at)]
+    if figures := [repr(table.header[at]) for at in left if table.kind(at) == "number"]:
+        warn(f"{table.source}: left out the numbers under {', '.join(figures[:8])}, which is not a maturity")
+    if words := [repr(table.header[at]) for at in left if table.kind(at) in ("text", "date")]:
+        table.note(f"left out the text under {', '.join(words[:8])}")
+    return values
+
+
+def _tenors_down(
+    table: Table, column: int, unit: TenorUnit | None, today: datetime.date | None, day_first: bool | None
+) -> Floats:
+    if table.kind(column) == "date":
+        if today is None:
+            raise table.error(
+                "the maturities are dates; give today's date as date = 2024-03-01 (--date)", column=column
+            )
+        return np.asarray((table.dates(column, day_first=day_first) - np.datetime64(today)) / np.timedelta64(365, "D"))
+    cells = table.text(column)
+    headings = {text: read_heading(text) for text in dict.fromkeys(cells)}
+    for text, heading in headings.items():
+        if heading.tenor is None:
+            raise table.error(f"{text!r} is not a maturity; write it as 3m, 10y or in years", cells.index(text), column)
+    years = _years(table, list(headings.values()), unit or unit_of_time(table.header[column]))
+    return np.array(list(map(dict(zip(headings, years, strict=True)).get, cells)))
+
+
+def _keys_across(table: Table, headings: list[Heading], unit: TenorUnit | None) -> tuple[Floats, NDArray[np.str_]]:
+    names = [heading.name for heading in headings]
+    if headings[0].tenor is None:
+        return np.full((1, 1), np.nan), np.array([names])
+    tenors = _years(table, headings, unit)
+    # "3-Month Bill" and "10-Year Note" are one curve; "A 5y" and "BBB 10y" are two.
+    if len(set(tenors)) == len(tenors) and not any(map(span_of, names)):
+        names = [""] * len(names)
+    return np.array([tenors]), np.array([names])
+
+
+def _years(table: Table, headings: list[Heading], unit: TenorUnit | None) -> list[float]:
+    with located(table.source):
+        years = in_years(headings, unit)
+    if unit is None and any(heading.bare for heading in headings):
+        table.note("maturities with no unit are read as years")
+    return years
+
+
+def _names_down(table: Table, column: int, across: NDArray[np.str_], values: list[int]) -> NDArray[np.str_]:
+    cells = table.text(column)
+    if len(set(across.ravel())) > 1:
+        if len(set(cells)) == 1 or any(map(span_of, across.ravel())):
+            table.note(f"left out the text under {table.header[column]!r}")
+            return across
+        listed = ", ".join(table.header[at] for at in values[:8])
+        raise InputError(f'{table.source}: has several columns of quotes ({listed}); choose one with column = "..."')
+    if "" in cells:
+        raise table.error("these quotes have no name or rating; add it", cells.index(""), column)
+    headings = {text: read_heading(text) for text in set(cells)}
+    return np.array([headings[text].name if headings[text].tenor is None else text for text in cells])[:, None]
