@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lattice.arrays import Floats
-from lattice.errors import InputError, collecting, located, note, warn
+from lattice.errors import InputError, collecting, located, warn
 from lattice.market import Market
 from lattice.portfolio.checks import number
 from lattice.portfolio.distribution import Distribution
@@ -122,7 +122,7 @@ def fit_measure_change(
     rating: Rating = None,
     cds: Mapping[float, float] | None = None,
     bonds: Sequence[tuple[Bond, float]] = (),
-    equal: bool = False,
+    separate: bool = False,
 ) -> MeasureFit:
     """Least squares in running basis points, from the migration before any change of measure that it already has.
 
@@ -131,7 +131,8 @@ def fit_measure_change(
     rating : the issuer's, in place of the bonds' own.
     cds : running spreads by maturity in years, for quarterly premiums with accrual at default.
     bonds : each bond with its clean price.
-    equal : keep a1 = a2. One issuer's quotes say little about their difference, and a single quote nothing.
+    separate : let a1 and a2 differ. By default they are equal, because one issuer's quotes say little about their
+        difference, and a fit that is free to choose it can drive the agencies far apart to gain a few basis points.
     """
     import pandas as pd
 
@@ -149,9 +150,9 @@ def fit_measure_change(
         return replace(market, migration=migration.with_measure_change(float(a[0]), float(a[-1])))
 
     bounds = -_reach(migration, -1.0), _reach(migration, 1.0)
-    if len(quotes.names) == 1 and not equal:
-        note("one quote fixes one parameter, so the fit keeps a1 = a2")
-    a = _search(lambda a: quotes.errors(under(a)), bounds, equal or len(quotes.names) == 1)
+    if separate and len(quotes.names) == 1:
+        raise InputError("one quote cannot fix a1 and a2 separately; add quotes, or leave out separate")
+    a = _search(lambda a: quotes.errors(under(a)), bounds, separate)
     fitted = under(a)
     columns = {"quote": quotes.quotes, "model": quotes.model(fitted), "error_bp": quotes.errors(fitted)}
     residuals = pd.DataFrame(columns, index=pd.Index(quotes.names, name="instrument"))
@@ -182,7 +183,7 @@ def _reach(migration: JointMigration, sign: float) -> float:
     return reach
 
 
-def _search(errors: Callable[[Floats], Floats], bounds: tuple[float, float], equal: bool) -> Floats:
+def _search(errors: Callable[[Floats], Floats], bounds: tuple[float, float], separate: bool) -> Floats:
     from scipy.optimize import least_squares
 
     def fit(start: Floats) -> tuple[float, Floats]:
@@ -199,7 +200,7 @@ def _search(errors: Callable[[Floats], Floats], bounds: tuple[float, float], equ
 
     # From a start at 0 itself, scipy's first trust region can be too small to leave.
     together = fit(np.array([bounds[1] / 20]))[1]
-    if equal:
+    if not separate:
         return together
     # With agencies that are alike, a1 = a2 is a saddle between two minima, so look on both sides.
     sides = [fit(together + side * bounds[1] * np.array([0.05, -0.05])) for side in (1, -1)]
@@ -211,9 +212,12 @@ def _report(a: Floats, bounds: tuple[float, float], errors: pd.Series) -> None:
         warn(f"the fit ends on a limit of a1 and a2, {bounds[0]:.3g} to {bounds[1]:.3g}; check the quotes and rating")
     worst = errors.abs().idxmax()
     if abs(errors[worst]) > _POOR_FIT:
-        warn(f"the change of measure misses {worst} by {errors[worst]:.1f} bp; it cannot match every curve's shape")
+        warn(
+            f"the change of measure misses {worst} by {errors[worst]:.1f} bp, since it sets a curve's level more than "
+            "its shape; fit the maturities that matter, or match the whole curve on the lattice"
+        )
     if abs(a[0] - a[-1]) > np.log(_FAR_APART) or a[0] * a[-1] < -1e-4:
         warn(
             f"a1 = {a[0]:.3g} and a2 = {a[-1]:.3g} drive the agencies apart, which moves the value of clauses on "
-            "both or either; compare with the fit that keeps them equal (--equal)"
+            "both or either; compare with the fit that keeps them equal"
         )

@@ -166,7 +166,7 @@ class JointMigration:
     def with_measure_change(self, a1: float, a2: float) -> JointMigration:
         """The same agencies and construction under this change of measure, in place of any other."""
         changed = copy.copy(self)  # keeps the reconciled margins and the solved programme
-        for stale in ("_moves", "generator", "_first_default_note"):
+        for stale in ("_moves", "generator"):
             vars(changed).pop(stale, None)
         object.__setattr__(changed, "measure_change", (a1, a2))
         changed._check_moves()
@@ -213,8 +213,8 @@ class JointMigration:
             return ""
         return (
             "the issuer defaults when the first agency says so, which is more often than either does alone: in "
-            f"{chain.labels[at]} the intensity is {chain.default[at]:.2%} a year, against {own[0][at]:.2%} (S&P) and "
-            f"{own[1][at]:.2%} (Moody's)" + ("" if self.measure_change is None else ", before the change of measure")
+            f"{chain.labels[at]} the copula gives {chain.default[at]:.2%} a year, against {own[0][at]:.2%} (S&P) and "
+            f"{own[1][at]:.2%} (Moody's)"
         )
 
     @property

@@ -48,7 +48,9 @@ def joint(
     bond: Annotated[
         list[str] | None, typer.Option(metavar="FILE=PRICE", help="Fit the measure to a clean price. Repeat it.")
     ] = None,
-    equal: Annotated[bool, typer.Option("--equal", help="Keep a1 = a2 in the fit of the measure.")] = False,
+    separate: Annotated[
+        bool, typer.Option("--separate", help="Let a1 and a2 differ in the fit of the measure.")
+    ] = False,
     output_format: FormatOption = Format.table,
 ) -> None:
     """Show two agencies' joint migration, and fit it to split ratings, CDS spreads or bond prices."""
@@ -62,8 +64,8 @@ def joint(
 
     if split_horizon is not None and split_share is None:
         raise InputError("--split-horizon belongs to a fit; add --split-share, or leave it out")
-    if equal and not (cds or bond):
-        raise InputError("--equal belongs to a fit; add --cds or --bond, or leave it out")
+    if separate and not (cds or bond):
+        raise InputError("--separate belongs to a fit; add --cds or --bond, or leave it out")
     loaded = read_market(market)
     migration = loaded.migration
     if not isinstance(migration, JointMigration):
@@ -77,14 +79,14 @@ def joint(
             horizon = SPLIT_HORIZON if split_horizon is None else split_horizon
             migration = fit_copula(migration, parse_rate(split_share), horizon=horizon)
         fitted["copula"] = migration.copula
-    fit = _fit(replace(loaded, migration=migration), rating, cds or [], bond or [], equal) if cds or bond else None
+    fit = _fit(replace(loaded, migration=migration), rating, cds or [], bond or [], separate) if cds or bond else None
     if fit:
         migration, fitted["measure_change"] = migration.with_measure_change(fit.a1, fit.a2), [fit.a1, fit.a2]
     tables = _tables(migration, rating) | ({"residuals": fit.residuals} if fit else {})
     _print(migration, tables, fitted, output_format)
 
 
-def _fit(market: Market, rating: str | None, cds: list[str], bonds: list[str], equal: bool) -> MeasureFit:
+def _fit(market: Market, rating: str | None, cds: list[str], bonds: list[str], separate: bool) -> MeasureFit:
     from lattice.errors import InputError, located
     from products.measure_change import fit_measure_change
     from ratinglattice.files.bond import read_bond
@@ -107,7 +109,7 @@ def _fit(market: Market, rating: str | None, cds: list[str], bonds: list[str], e
         if not file or not price.strip().replace(".", "", 1).isdecimal():
             raise InputError(f"--bond {quote}: write the term sheet and its clean price, as in bond.toml=98.5")
         prices.append((read_bond(file), float(price)))
-    return fit_measure_change(market, rating=rating, cds=spreads, bonds=prices, equal=equal)
+    return fit_measure_change(market, rating=rating, cds=spreads, bonds=prices, separate=separate)
 
 
 def _tables(migration: JointMigration, rating: str | None) -> dict[str, pd.DataFrame]:
