@@ -1,0 +1,298 @@
+"""The kinds of [model] in a pool file that are simulated, and Rutkowski's."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from lattice.errors import InputError, collecting, located, suggest
+from lattice.portfolio.checks import numbers
+from lattice.portfolio.conditional import ConditionallyIndependent
+from lattice.portfolio.counterparty import jarrow_yu, kusuoka
+from lattice.portfolio.dependent_migrations import DependentMigrations
+from lattice.portfolio.distribution import Distribution
+from lattice.portfolio.gumbel import MOST_THETA, GumbelCopula
+from lattice.portfolio.joint_survival import MOST_EXACT_NAMES, JointSurvival
+from lattice.portfolio.jump_diffusion import JumpDiffusion
+from lattice.portfolio.margins import Survival
+from lattice.portfolio.migrations import InteractingMigrations
+from lattice.portfolio.sampling import Sampled
+from lattice.portfolio.simulation import Simulation
+from products.portfolio.calibration import QuoteFit, Quotes
+from products.portfolio.simulated_fits import best_fit, match_names, simulated_fit
+from products.portfolio.swaps import IndexSwap
+from products.portfolio.valuation import SwapBook
+from ratinglattice.files.matrix import MatrixSection
+from ratinglattice.files.pool_context import ModelSection, PoolContext
+from ratinglattice.files.toml import Rate, Section
+
+# For each key that can be fitted: where the search starts if the file gives no value, and its bounds.
+_Search = dict[str, tuple[float, float, float]]
+_FACTOR_SEARCH: _Search = {
+    "factor_start": (1.0, 1e-3, 100.0),
+    "factor_level": (1.0, 1e-3, 100.0),
+    "factor_reversion": (0.5, 1e-3, 5.0),
+    "factor_volatility": (0.5, 1e-3, 10.0),
+    "factor_jump_rate": (0.03, 1e-4, 5.0),
+    "factor_jump_size": (10.0, 1e-2, 1e4),
+}
+
+
+class _Simulable(ModelSection):
+    """A model that is simulated where it must be, or where `paths`, `seed` or `tail` is given."""
+
+    paths: int | None = None
+    seed: int | None = None
+    tail: int | None = None
+
+    def _model(self, context: PoolContext) -> Distribution | Sampled:
+        raise NotImplementedError
+
+    def build(self, context: PoolContext) -> Distribution:
+        model, pool = self._model(context), context.pool
+        settings = {key: value for key in ("paths", "seed", "tail") if (value := getattr(self, key)) is not None}
+        beyond = isinstance(model, JointSurvival) and (len(pool) > MOST_EXACT_NAMES or np.ptp(pool.recovery) > 0)
+        if isinstance(model, Distribution) and not (settings or beyond):
+            return model
+        return Simulation(model, **settings)
+
+
+class _Fittable(_Simulable):
+    """A model of which the keys listed in `fit` are calibrated, starting from their values where those are given."""
+
+    fit: tuple[str, ...] = ()
+
+    search: ClassVar[_Search]
+    usually_fitted: ClassVar[tuple[str, ...]]
+
+    @model_validator(mode="after")
+    def _check_fit(self) -> Self:
+        for key in self.fit:
+            if key not in self.search:
+                raise InputError(f"fit lists '{key}', which cannot be fitted; {suggest(key, self.search)}")
+        return self
+
+    @property
+    def is_complete(self) -> bool:
+        return not self.fit
+
+    def calibrate(self, context: PoolContext) -> QuoteFit:
+        book = _book(context, context.quotes)
+        found = self._search(context, book, self._start(self.fit or self.usually_fitted))
+        return simulated_fit(book, self.model_copy(update=found).build(context), found)
+
+    def _start(self, keys: Sequence[str]) -> dict[str, Any]:
+        start = {}
+        for key in keys:
+            given, (usual, low, high) = np.asarray(getattr(self, key) or 0.0), self.search[key]
+            start[key] = np.clip(np.where(given > 0, given, usual), low, high).tolist()
+        return start
+
+    def _search(self, context: PoolContext, book: Quotes, start: dict[str, Any]) -> dict[str, Any]:
+        bounds = {key: self.search[key][1:] for key in start}
+        return best_fit(lambda **trial: self.model_copy(update=trial).build(context), start, book, bounds)
+
+
+class _WithFactor(_Fittable):
+    factor_start: Rate = 1.0
+    factor_level: Rate = 1.0
+    factor_reversion: Rate = 0.0
+    factor_volatility: Rate = 0.0
+    factor_jump_rate: Rate = 0.0
+    factor_jump_size: Rate = 0.0
+
+    def _factor(self) -> JumpDiffusion:
+        return JumpDiffusion(**{key.removeprefix("factor_"): getattr(self, key) for key in _FACTOR_SEARCH})
+
+
+class MigrationsSection(_WithFactor):
+    """Bielecki, Vidozzi and Vidozzi's model. Without a `migration`, names are only alive or in default."""
+
+    kind: Literal["interacting-migrations"]
+    migration: MatrixSection | None = None
+    measure: Literal["historical", "risk-neutral"] = "historical"
+    ratings: str | list[str] | None = None
+    scales: Rate | list[Rate] | None = None
+    contagion: Rate = 0.0
+    jumps: Rate | list[Rate] | None = None
+    partition: list[int] | None = None
+
+    search: ClassVar[_Search] = {
+        "scales": (1.0, 1e-6, 1e3),
+        "contagion": (0.003, 1e-6, 1.0),
+        "jumps": (0.3, 1e-4, 1e4),
+        **_FACTOR_SEARCH,
+    }
+    usually_fitted = ("jumps", "factor_jump_rate", "factor_jump_size")
+
+    def build(self, context: PoolContext) -> Distribution:
+        simulation = super().build(context)
+        if self.scales is not None or context.curves is None:
+            return simulation
+        assert isinstance(simulation, Simulation)
+        return match_names(simulation, context.curves, context.horizon, context.rates)
+
+    def calibrate(self, context: PoolContext) -> QuoteFit:
+        """Scales move together during a search. If they follow the names' spreads, those are matched around it."""
+        keys, book = self.fit or self.usually_fitted, _book(context, context.quotes)
+        matching = self.scales is None and context.curves is not None
+        found = self._start([key for key in keys if key != "scales"])
+        if "jumps" in found and self.partition and np.ndim(found["jumps"]) == 0:
+            found["jumps"] = [found["jumps"]] * len(self.partition)
+        if not (matching or "scales" in keys):
+            found = self._search(context, book, found)
+            return simulated_fit(book, self.model_copy(update=found).build(context), found)
+        held = _with_index(context) if matching else book
+        for _ in range(1 + matching):
+            with collecting():
+                shape = self.model_copy(update=found)._scales(context)
+            found, scales = self._search_with_level(context, held, found, shape)
+        found["scales"] = self.model_copy(update=found)._scales(context).tolist() if matching else scales
+        return simulated_fit(book, self.model_copy(update=found).build(context), found)
+
+    def _search_with_level(
+        self, context: PoolContext, book: Quotes, start: dict[str, Any], shape: np.ndarray
+    ) -> tuple[dict[str, Any], Any]:
+        def trial(scales: float, **others: Any) -> Distribution:
+            return self.model_copy(update={**others, "scales": scales * shape}).build(context)
+
+        bounds = {key: self.search[key][1:] for key in (*start, "scales")}
+        found = best_fit(trial, {**start, "scales": 1.0}, book, bounds)
+        return found, (found.pop("scales") * shape).tolist()
+
+    def _scales(self, context: PoolContext) -> np.ndarray:
+        simulation = self.build(context)
+        assert isinstance(simulation, Simulation) and isinstance(simulation.model, InteractingMigrations)
+        return np.asarray(simulation.model.scales)
+
+    def _model(self, context: PoolContext) -> InteractingMigrations:
+        size = len(context.pool)
+        scales = numbers("scales", 1.0 if self.scales is None else self.scales, 0.0, shape=(size,))
+        jumps = np.zeros(len(self.partition or [0])) if self.jumps is None else self.jumps
+        rest: dict[str, Any] = {"contagion": self.contagion, "jumps": jumps, "partition": self.partition}
+        if self.migration is not None:
+            with located("migration"):
+                migration = self.migration.build(context.folder, None, self.measure)
+            ratings = _ratings(self.ratings, context)
+            return InteractingMigrations(migration, ratings, scales=scales, factor=self._factor(), **rest)
+        for key in {"ratings", "measure"} & self.model_fields_set:
+            raise InputError(f"{key} is given without a migration; add [model.migration], or remove it")
+        if self.scales is None and context.curves is None:
+            raise InputError("without a migration, give the names' spreads, or their default intensities as scales")
+        return InteractingMigrations.two_state(scales, factor=self._factor(), **rest)
+
+
+class ConditionalSection(_WithFactor):
+    """Conditionally independent defaults."""
+
+    kind: Literal["conditionally-independent"]
+    loadings: Rate | list[Rate]
+    idiosyncratic: Rate | list[Rate] = 0.0
+
+    search: ClassVar[_Search] = {"loadings": (3e-3, 1e-7, 10.0), "idiosyncratic": (3e-3, 1e-7, 10.0), **_FACTOR_SEARCH}
+    usually_fitted = ("loadings", "factor_jump_rate", "factor_jump_size")
+
+    def _model(self, context: PoolContext) -> ConditionallyIndependent:
+        shape = (len(context.pool),)
+        own = numbers("idiosyncratic", self.idiosyncratic, 0.0, shape=shape)
+        return ConditionallyIndependent(numbers("loadings", self.loadings, shape=shape), self._factor(), hazards=own)
+
+
+class GumbelSection(_Fittable):
+    """The Gumbel copula on the names' own curves."""
+
+    kind: Literal["gumbel-copula"]
+    theta: float | None = None
+
+    search: ClassVar[_Search] = {"theta": (1.2, 1.0, MOST_THETA)}
+    usually_fitted = ("theta",)
+
+    @property
+    def is_complete(self) -> bool:
+        return self.theta is not None and not self.fit
+
+    def _model(self, context: PoolContext) -> GumbelCopula:
+        if self.theta is None:
+            raise InputError("theta is missing; give it, or quotes to fit it to")
+        return GumbelCopula(context.hazards, self.theta)
+
+
+class Link(Section):
+    """What the default of a primary firm adds to the intensity of a secondary one."""
+
+    primary: str
+    secondary: str
+    jump: Rate
+
+
+class JarrowYuSection(_Simulable):
+    """Primary and secondary firms."""
+
+    kind: Literal["jarrow-yu"]
+    base: Rate | list[Rate]
+    links: list[Link]
+
+    def _model(self, context: PoolContext) -> Distribution:
+        import networkx as nx
+
+        pool, graph = context.pool, nx.DiGraph()
+        for name, base in zip(pool.names, numbers("base", self.base, shape=(len(pool),)), strict=True):
+            graph.add_node(name, intensity=base)
+        for place, link in enumerate(self.links, 1):
+            with located(f"links[{place}]"):
+                pool.index(link.primary), pool.index(link.secondary)
+                if graph.has_edge(link.primary, link.secondary):
+                    raise InputError(f"'{link.primary}' is linked to '{link.secondary}' twice; keep one link")
+            graph.add_edge(link.primary, link.secondary, jump=link.jump)
+        return jarrow_yu(graph)
+
+
+class KusuokaSection(_Simulable):
+    """Two firms that each suffer from the other's default."""
+
+    kind: Literal["kusuoka"]
+    before: Rate | list[Rate]
+    after: Rate | list[Rate]
+
+    def _model(self, context: PoolContext) -> Distribution:
+        return kusuoka(self.before, self.after)
+
+
+class DependentSection(_Simulable):
+    """Two firms, each with a generator for every state of the other."""
+
+    kind: Literal["dependent-migrations"]
+    scale: list[str]
+    ratings: str | list[str] | None = None
+    generators: list[list[list[list[Rate]]]]
+
+    def _model(self, context: PoolContext) -> Distribution:
+        return DependentMigrations.two_firms(self.scale, _ratings(self.ratings, context), self.generators)
+
+
+def _ratings(given: str | list[str] | None, context: PoolContext) -> Sequence[str]:
+    ratings = [given] * len(context.pool) if isinstance(given, str) else given or context.ratings
+    if ratings is None:
+        raise InputError('this model needs each name\'s rating; add ratings = "BBB", or a list with one for each name')
+    if len(ratings) != len(context.pool):
+        raise InputError(f"there are {len(ratings)} ratings for {len(context.pool)} names; give one for each")
+    return ratings
+
+
+def _book(context: PoolContext, quotes: Sequence[Any]) -> Quotes:
+    if not quotes:
+        raise InputError("there are no tranche, basket or index quotes to fit to; add some, or give every parameter")
+    return Quotes(quotes, context.pool, context.rates, date=context.date)
+
+
+def _with_index(context: PoolContext) -> Quotes:
+    """The quotes, and the index at the spread that the names imply: it holds their level during a search."""
+    index = SwapBook([IndexSwap(maturity=context.horizon)], context.pool, context.rates)
+    spread = index.legs(Survival.from_hazards(context.hazards))[0].spread
+    return _book(context, [*context.quotes, IndexSwap(maturity=context.horizon, running=spread)])
+
+
+SECTIONS = (MigrationsSection, ConditionalSection, GumbelSection, JarrowYuSection, KusuokaSection, DependentSection)
