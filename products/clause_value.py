@@ -36,7 +36,7 @@ class ClauseReport:
     price : what `price` returns for the bond.
     results : indexed by rating. dirty and clean; yield and z_spread to maturity, of the coupons that are paid if
         today's rating never changes; plain_dirty and plain_clean of `Bond.without_clause`; clause_value, which is
-        dirty less plain_dirty; and clause_bp, that value over the value of 1 bp on the plain bond's coupons.
+        clean less plain_clean; and clause_bp, the rise in the plain bond's coupon that gives it the same dirty price.
     coupons : for one rating, indexed by payment and given survival to it: expected_rate (the margin, if floating),
         expected_coupon per 100, and step_probability, the chance of a rate above the plain bond's. Calls and puts
         are ignored. None where every rating was priced.
@@ -64,12 +64,13 @@ def clause_report(
         )
         coupons = _expected_coupons(bond, pricing, plain.claim) if len(pricing.starts) == 1 else None
     price = labelled(pricing.engine.name, pricing.labels, valuation, pricing.accrued(), messages)
+    plain_clean = plain_dirty - plain.accrued()
     columns = {
         "yield": yields[:, 0],
         "z_spread": yields[:, 1],
         "plain_dirty": plain_dirty,
-        "plain_clean": plain_dirty - plain.accrued(),
-        "clause_value": valuation.values - plain_dirty,
+        "plain_clean": plain_clean,
+        "clause_value": price.results["clean"] - plain_clean,
         "clause_bp": running / BASIS_POINT,
     }
     return ClauseReport(price, price.results[["dirty", "clean"]].assign(**columns), coupons)

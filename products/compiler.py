@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -47,6 +48,7 @@ def compile_claim(bond: Bond, chain: RatingChain, schedule: Schedule) -> Claim:
         "fractions": schedule.fractions,
         "rates": rates,
         "accrued_fraction": schedule.accrued_fraction,
+        "exercises": _exercises(bond, allowed, schedule) if bond.calls or bond.puts else (),
         "immediate": bool(coupon.immediate) and coupon.rating_linked,
     }
     if coupon.floating or coupon.current is not None or schedule.times[0] < 0:
@@ -54,7 +56,6 @@ def compile_claim(bond: Bond, chain: RatingChain, schedule: Schedule) -> Claim:
     return Claim(
         update=update,
         redemption=bond.redemption,
-        exercises=_exercises(bond, allowed, schedule) if bond.calls or bond.puts else (),
         settlement=schedule.settlement,
         **fields,
     )
@@ -129,15 +130,28 @@ def _apply_past(fields: dict[str, Any], coupon: Coupon, schedule: Schedule) -> N
     rates = fields["rates"] = fields["rates"].copy()
     if coupon.current is not None and not fields["immediate"]:
         rates[0] = coupon.current
-    elif coupon.current is not None and (elapsed := schedule.elapsed_fraction) and schedule.times[0] < 0:
-        # The days gone by are a known amount, whatever today's rating, so the period is cut at today.
-        fields["past_adjustment"] = FACE * elapsed * (coupon.current + (coupon.fixing or 0.0))
-        fields["times"] = np.append(0.0, schedule.times[1:])
-        fields["fractions"] = np.append(schedule.fractions[0] - elapsed, schedule.fractions[1:])
-        fields["accrued_fraction"] -= elapsed
+    elif coupon.current is not None and schedule.elapsed_fraction:
+        _cut_at_today(fields, coupon.current + (coupon.fixing or 0.0), schedule)
     elif coupon.current is not None:
         note("coupon.current has no effect, since the rate follows the rating at once and no past day is paid for")
     rates[0] += coupon.fixing or 0.0
+
+
+def _cut_at_today(fields: dict[str, Any], past_rate: float, schedule: Schedule) -> None:
+    """Start the first period today, with the days gone by as a known amount that no rating changes."""
+    elapsed, whole = schedule.elapsed_fraction, float(schedule.fractions[0])
+    left = whole - elapsed
+
+    def rescaled(right: Exercise) -> Exercise:
+        if not right.accrued_share or right.start >= schedule.times[1]:
+            return right
+        return replace(right, accrued_share=(right.accrued_share * whole - elapsed) / left if left else 0.0)
+
+    fields["past_adjustment"] = FACE * elapsed * past_rate
+    fields["times"] = np.append(0.0, schedule.times[1:])
+    fields["fractions"] = np.append(left, schedule.fractions[1:])
+    fields["accrued_fraction"] -= elapsed
+    fields["exercises"] = tuple(map(rescaled, fields["exercises"]))
 
 
 def _exercises(bond: Bond, switches: Floats, schedule: Schedule) -> tuple[Exercise, ...]:

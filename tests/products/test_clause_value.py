@@ -49,6 +49,8 @@ def test_a_step_that_is_on_for_good_is_worth_its_size(engine):
     today = market(spreads=engine == "lattice", date=datetime.date(2024, 3, 1))
     report, twin = clause_report(bond, today), clause_report(fixed(0.055, bond), today)
     assert report.results["clause_bp"].item() == pytest.approx(50, abs=1e-8)
+    without = clause_report(fixed(0.05, bond), today).results["clean"].item()
+    assert report.results["clause_value"].item() == pytest.approx(twin.results["clean"].item() - without, abs=1e-10)
     assert report.coupons["step_probability"].tolist() == pytest.approx([1] * 11)
     assert report.coupons.index[0] == datetime.date(2024, 6, 15)
     figures = ["clean", "yield", "z_spread"]
