@@ -139,7 +139,7 @@ def _solve_par(
 
     def priced(integrals: Floats) -> tuple[Floats, Floats]:
         values = flows * np.exp(-((basis @ integrals)[piece] * powers).sum(axis=1))
-        return values, np.bincount(bonds, values) - 1.0
+        return values, np.asarray(np.bincount(bonds, values) - 1.0, dtype=float)
 
     integrals = np.log1p(yields) * tenors - base.integral(tenors)
     values, errors = priced(integrals)

@@ -72,11 +72,13 @@ def _show(frame: pd.DataFrame) -> None:
         formats = {"discount": ".6f", "zero": ".4%", "forward": ".4%", "par": ".4%"}
         output.print_table(rows[["tenor", *formats]], str(name), formats)
     if rated.any():
-        grid = frame[rated].assign(tenor=frame["tenor"].str.rstrip("*"), spread=1e4 * frame["spread"])
+        names = frame["tenor"].str.rstrip("*")
+        marks = beyond.groupby(names).transform("any").map({True: "*", False: ""})
+        grid = frame.assign(tenor=names + marks, spread=1e4 * frame["spread"])[rated]
         grid = grid.pivot_table("spread", "curve", "tenor", sort=False).rename_axis("rating").reset_index()
         output.print_table(grid, "Zero spreads (bp)", ".1f")
     typer.echo("Zero rates and instantaneous forwards are continuously compounded.")
-    typer.echo(f"{'* ' * bool((beyond & ~rated).any())}Beyond a curve's last quote, its last forward continues.")
+    typer.echo(f"{'* ' * bool(beyond.any())}Beyond a curve's last quote, its last forward continues.")
 
 
 def register(app: typer.Typer) -> None:

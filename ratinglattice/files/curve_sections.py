@@ -20,7 +20,7 @@ from ratinglattice.files.headings import TenorUnit, in_years, is_risk_free, pars
 from ratinglattice.files.panel import Panel, read_panel
 from ratinglattice.files.quotes import ASK_UNIT, Quotes, Unit, choose_curve, fractions, gather, listed, on_date
 from ratinglattice.files.tables import read_table
-from ratinglattice.files.toml import Date, Section, parse_rate, resolve_path
+from ratinglattice.files.toml import Date, Section, parse_rate, resolve_path, shown
 
 NO_RATES = Curve.flat(0.0)
 
@@ -62,9 +62,10 @@ class TableOptions(Section):
     tenor_unit: TenorUnit | None = None
     unit: Unit | None = None
 
-    def panel(self, source: Any, column: str | None = None, today: datetime.date | None = None) -> Panel:
+    def panel(self, source: Any, column: str | None = None, **keys: Any) -> Panel:
+        """See `read_panel`."""
         table = read_table(source, sheet=self.sheet, table=self.table, encoding=self.encoding, decimal=self.decimal)
-        panel = read_panel(table, column=column, day_first=self.day_first, tenor_unit=self.tenor_unit, today=today)
+        panel = read_panel(table, column=column, day_first=self.day_first, tenor_unit=self.tenor_unit, **keys)
         return panel if column is None else choose_curve(panel, column)
 
 
@@ -90,6 +91,8 @@ class _CurveSection(TableOptions):
         if len(forms) != 1:
             has = f"has both {' and '.join(forms[:2])}" if forms else "has no quotes"
             raise InputError(f"{has}; give one of flat, file, or tenors with values")
+        if not (self.file is None or isinstance(self.file, str | os.PathLike) or hasattr(self.file, "iloc")):
+            raise InputError(f'file is {shown(self.file)}; give one path in quotes, such as "rates.csv"')
         if (self.tenors is None) != (self.values is None):
             raise InputError("tenors and values go together; give both, or neither")
         for key in _FILE_ONLY if self.file is None else ():
@@ -100,14 +103,14 @@ class _CurveSection(TableOptions):
             raise InputError(f"say what is quoted: give quote (--quote) as {self._QUOTES}{unit}")
         return self
 
-    @property
-    def source(self) -> str:
+    def _name(self, folder: Path) -> str:
         """What messages call these quotes."""
-        return os.fspath(self.file) if isinstance(self.file, str | os.PathLike) else self._KEY
+        return str(resolve_path(folder, self.file)) if isinstance(self.file, str | os.PathLike) else self._KEY
 
     def _read(self, folder: Path, date: datetime.date | None) -> Panel:
         source = resolve_path(folder, self.file) if isinstance(self.file, str | os.PathLike) else self.file
-        panel = on_date(self.panel(source, self.column, self.date or date), self.date or date)
+        day = self.date or date
+        panel = on_date(self.panel(source, self.column, today=day, timed=self.quote == "discount"), day)
         if date and self.date and date != self.date:
             panel.table.note(f"the quotes of {self.date} are used for a market dated {date}")
         if len(panel.curves) > MAX_RATINGS or panel.table.cells.size > MAX_RATINGS * MAX_TENORS:
@@ -117,15 +120,17 @@ class _CurveSection(TableOptions):
         return panel
 
     def _gather(self, panel: Panel) -> dict[str, Quotes]:
-        unit = self.unit or ("fraction" if self.quote == "discount" else None)
-        return gather(panel, fractions(panel, unit))
+        return gather(panel, fractions(panel, self._unit))
+
+    @property
+    def _unit(self) -> str | None:
+        return self.unit or ("fraction" if self.quote == "discount" else None)
 
     def _written(self, values: Any, key: str) -> Quotes:
         with located(key):
-            unit = self.unit or ("fraction" if self.quote == "discount" else None)
-            levels = np.array([level(value, unit, self._MOST_BARE) for value in (values if self.tenors else [values])])
-            if not self.tenors:
-                return Quotes(None, levels)
+            if self.tenors is None:
+                return Quotes(None, np.array([level(values, self._unit, self._MOST_BARE)]))
+            levels = np.array([level(value, self._unit, self._MOST_BARE) for value in values])
             return Quotes(np.array(in_years([read_heading(str(t)) for t in self.tenors], self.tenor_unit)), levels)
 
     def _single(self, folder: Path, date: datetime.date | None) -> Quotes:
@@ -140,15 +145,15 @@ class _CurveSection(TableOptions):
             )
         return next(iter(self._gather(panel).values()))
 
-    def _fit(self, quotes: Mapping[str, Quotes], rates: Curve) -> dict[str, Curve]:
+    def _fit(self, quotes: Mapping[str, Quotes], rates: Curve, source: str) -> dict[str, Curve]:
         curves = {}
         for name, (tenors, values) in quotes.items():
-            with located(f"{self.source}, {name}" if name else self.source):
+            with located(f"{source}, {name}" if name else source):
                 curves[name] = self._curve(tenors, values, rates)
         levels = np.abs(np.concatenate([values for _, values in quotes.values()]))
         if self.unit and self.quote != "discount" and (0 < levels.max() < 0.0015 or np.median(levels) > 0.25):
             warn(
-                f'{self.source}: with unit = "{self.unit}" the quotes run from {levels.min():.4%} to '
+                f'{source}: with unit = "{self.unit}" the quotes run from {levels.min():.4%} to '
                 f"{levels.max():.4%}, which is unusual; check the unit"
             )
         return curves
@@ -179,11 +184,11 @@ class RatesSection(_CurveSection):
 
     def build(self, folder: Path, date: datetime.date | None) -> Curve:
         """The curve; `folder` holds the file that has this section, and `date` chooses the row of a history."""
-        return self._fit({"": self._single(folder, date)}, NO_RATES)[""]
+        return self._fit({"": self._single(folder, date)}, NO_RATES, self._name(folder))[""]
 
     def build_each(self, folder: Path, date: datetime.date | None) -> dict[str, Curve]:
         """Every curve of the file, by its name."""
-        return self._fit(self._gather(self._read(folder, date)), NO_RATES)
+        return self._fit(self._gather(self._read(folder, date)), NO_RATES, self._name(folder))
 
 
 class IssuerSection(_CurveSection):
@@ -195,8 +200,8 @@ class IssuerSection(_CurveSection):
     _KEY = "issuer"
 
     def build(self, folder: Path, date: datetime.date | None, rates: Curve) -> Curve:
-        curves = self._fit({"": self._single(folder, date)}, rates)
-        report_crossings({"the issuer": curves[""]}, self.source)
+        curves = self._fit({"": self._single(folder, date)}, rates, self._name(folder))
+        report_crossings({"the issuer": curves[""]}, self._name(folder))
         return curves[""]
 
 
@@ -210,19 +215,20 @@ class SpreadsSection(_CurveSection):
 
     def build(self, folder: Path, date: datetime.date | None, rates: Curve, scale: Scale | None) -> dict[str, Curve]:
         """The curves of `scale`, or without one of the ratings quoted, best first."""
+        source = self._name(folder)
         if self.file is None:
             key = "flat" if self.values is None else "values"
             quotes = {name: self._written(values, f"{key}.{name}") for name, values in getattr(self, key).items()}
         else:
             quotes = self._gather(self._ratings_only(self._read(folder, date), scale))
         if not quotes or "" in quotes:
-            raise InputError(f"{self.source}: names no rating; give each curve its rating")
-        curves = self._fit(quotes, rates)
-        with located(self.source):
+            raise InputError(f"{source}: names no rating; give each curve its rating")
+        curves = self._fit(quotes, rates, source)
+        with located(source):
             scale = scale or Scale.ordered(curves)
-            placed = spreads_on_scale(curves, scale, interpolation=self.interpolation, source=self.source)
+            placed = spreads_on_scale(curves, scale, interpolation=self.interpolation, source=source)
         curves = dict(zip(scale.labels, placed, strict=True))
-        report_crossings(curves, self.source)
+        report_crossings(curves, source)
         return curves
 
     def _ratings_only(self, panel: Panel, scale: Scale | None) -> Panel:
@@ -231,9 +237,9 @@ class SpreadsSection(_CurveSection):
             return panel
         if self.quote in ("zero", "par", "forward"):
             warn(
-                f"{self.source}: {listed(bases)} is left out and the rest are read as spreads; if they are whole "
-                f'yields, set quote = "{self.quote}-yield"'
+                f"{panel.table.source}: {listed(bases)} is left out and the rest are read as spreads; if they are "
+                f'whole yields, set quote = "{self.quote}-yield"'
             )
         else:
-            note(f"{self.source}: {listed(bases)} is not a rating, and is left out of the spreads")
+            note(f"{panel.table.source}: {listed(bases)} is not a rating, and is left out of the spreads")
         return panel.only([name for name in panel.curves if name not in bases])

@@ -54,8 +54,8 @@ def read_heading(written: str) -> Heading:
         return Heading("", _years(found[2], found[1]))
     parts, rest = _PART.findall(text), _PART.sub(" ", text).strip(" :,/")
     # "1-3 Yr" and "1y-3y" are ranges, "5y5y" is a forward, and "-1y" is a slip: none is a maturity.
-    ranged = re.search(r"(?i)(?<![a-z])\d ?(?:-|to) ?\d|^[-<>]|\+$", text)
-    if not parts or ranged or len({_years("1", unit) for _, unit in parts}) < len(parts) or rest == "-":
+    ranged = re.search(r"(?i)(?<![a-z])\d ?(?:-|to) ?\d|^[-<>]", text)
+    if not parts or ranged or len({_years("1", unit) for _, unit in parts}) < len(parts) or rest in ("-", "+"):
         return Heading(_rating_in(text) or plain(written))
     return Heading(_rating_in(rest) or rest, sum(_years(number, unit) for number, unit in parts))
 

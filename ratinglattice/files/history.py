@@ -236,7 +236,7 @@ def _log_spreads(history: pd.DataFrame) -> pd.DataFrame:
 
 
 def _correlation(rates: pd.DataFrame, spreads: pd.DataFrame, sampling: Sampling) -> dict[str, Parameter]:
-    both = rates.join(spreads, how="inner", rsuffix=" spread")
+    both = rates.join(spreads.add_suffix(" spread"), how="inner")
     try:
         return {"correlation": estimation.fit_correlation(Changes.sample(both, sampling), rates.shape[1])}
     except InputError:

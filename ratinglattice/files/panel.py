@@ -73,20 +73,26 @@ def read_panel(
     day_first: bool | None = None,
     tenor_unit: TenorUnit | None = None,
     today: datetime.date | None = None,
+    timed: bool = False,
 ) -> Panel:
-    """Find the keys. `column` chooses among columns of values; `today` turns maturity dates into years."""
+    """Find the keys.
+
+    `column` chooses among columns of values, and `today` turns maturity dates into years. `timed` says that the quotes
+    mean nothing without maturities, so that dates must be those if nothing else is.
+    """
     table = _upright(table)
     if not len(table):
         raise table.error("has a header but no quotes; add them")
-    keys = _key_columns(table)
+    keys = _key_columns(table, timed)
     others = [at for at in range(table.width) if at not in keys.values()]
     values = _value_columns(table, others, "tenor" in keys, column)
     headings = [read_heading(table.header[at]) for at in values]
     if "tenor" in keys:
         tenors = _tenors_down(table, keys["tenor"], tenor_unit, today, day_first)[:, None]
-        names = np.array(
-            [[h.name if h.tenor is None else table.header[at] for h, at in zip(headings, values, strict=True)]]
-        )
+        names = np.array([[_name_of(table.header[at]) for at in values]])
+        within = [read_heading(text).name for text in table.text(keys["tenor"])]
+        if "name" not in keys and len(values) == 1 and any(map(span_of, set(within))):  # as in "BBB 5y"
+            names = np.array(within)[:, None]
     else:
         tenors, names = _keys_across(table, headings, tenor_unit or unit_of_time(table.header[0]))
     if "name" in keys:
@@ -129,13 +135,13 @@ def _share(table: Table, column: int, ratings: bool) -> float:
     return sum(hits) / max(len(hits), 1)
 
 
-def _key_columns(table: Table) -> dict[str, int]:
+def _key_columns(table: Table, timed: bool) -> dict[str, int]:
     """The columns that hold the "date", the "tenor" and the "name", where there are such."""
     headings = [read_heading(name) for name in table.header]
     free = [at for at, heading in enumerate(headings) if heading.tenor is None and not span_of(heading.name)]
     sample = table.take(rows=np.arange(0, len(table), len(table) // 100 + 1))
     kinds = {at: sample.kind(at) for at in free}
-    across = any(heading.tenor is not None for heading in headings)
+    across = any(heading.tenor for heading in headings)
     keys: dict[str, int] = {}
 
     def claim(key: str, *choices: list[int]) -> None:
@@ -148,13 +154,22 @@ def _key_columns(table: Table) -> dict[str, int]:
     if not across:
         spelled = [at for at in free if kinds[at] != "date" and _share(table, at, ratings=False) > 0.5]
         maturing = [at for at in dated if re.match("(?i)matur|expir|pillar", table.header[at])]
-        claim("tenor", spelled, [at for at in named if kinds[at] != "date"], maturing)
+        claim("tenor", spelled, [at for at in named if kinds[at] != "date"], maturing, dated[-1:] * timed)
+    if "tenor" in keys:  # a ticker or an end date only says again which maturity a row has
+        free = [at for at in free if not _mirrors(table, at, keys["tenor"])]
+        dated = [at for at in dated if at in free]
     claim("date", dated, [at for at in free if _DATE.fullmatch(table.header[at]) and kinds[at] == "number"])
     texts = [at for at in free if kinds[at] == "text" and not _DATE.fullmatch(table.header[at])]
     claim("name", sorted(texts, key=lambda at: -_share(table, at, ratings=True)))
     if not keys and not across and table.width > 1 and len(table) > 1:
         claim("tenor", [at for at in free[:2] if at == 0 or _counts_rows(table, 0) if not _counts_rows(table, at)])
     return keys
+
+
+def _mirrors(table: Table, column: int, tenor: int) -> bool:
+    own, tenors = table.text(column), table.text(tenor)
+    alike = 1 < len(set(own)) == len(set(tenors)) == len(set(zip(own, tenors, strict=True)))
+    return alike and _share(table, column, ratings=True) < 0.5
 
 
 def _counts_rows(table: Table, column: int) -> bool:
@@ -169,17 +184,17 @@ def _value_columns(table: Table, others: list[int], tenors_down: bool, column: s
     if chosen in others and (tenors_down or read_heading(table.header[chosen]).tenor is None):
         return [chosen]
     headings = {at: read_heading(table.header[at]) for at in others}
-    timed = [at for at in others if headings[at].tenor is not None]
-    if timed and not tenors_down:
-        values = timed
+    maturities = [at for at in others if headings[at].tenor is not None]
+    if maturities and not tenors_down:
+        values = maturities
     else:
         figures = [at for at in others if span_of(headings[at].name) or table.kind(at) in ("number", "empty")]
         values = [at for at in figures if not _counts_rows(table, at)]
     if not values:
         raise table.error("has no column of quotes; give numbers under maturities such as 3m and 10y, or under ratings")
     left = [at for at in others if at not in values and not _counts_rows(table, at)]
-    if figures := [repr(table.header[at]) for at in left if table.kind(at) == "number"]:
-        warn(f"{table.source}: left out the numbers under {', '.join(figures[:8])}, which is not a maturity")
+    if numbers := [repr(table.header[at]) for at in left if table.kind(at) == "number"]:
+        warn(f"{table.source}: left out the numbers under {', '.join(numbers[:8])}, which is not a maturity")
     if words := [repr(table.header[at]) for at in left if table.kind(at) in ("text", "date")]:
         table.note(f"left out the text under {', '.join(words[:8])}")
     return values
@@ -232,5 +247,10 @@ def _names_down(table: Table, column: int, across: NDArray[np.str_], values: lis
         raise InputError(f'{table.source}: has several columns of quotes ({listed}); choose one with column = "..."')
     if "" in cells:
         raise table.error("these quotes have no name or rating; add it", cells.index(""), column)
-    headings = {text: read_heading(text) for text in set(cells)}
-    return np.array([headings[text].name if headings[text].tenor is None else text for text in cells])[:, None]
+    return np.array([_name_of(text) for text in cells])[:, None]
+
+
+def _name_of(text: str) -> str:
+    """A curve's name, where the maturities are given elsewhere."""
+    heading = read_heading(text)
+    return heading.name if heading.tenor is None else text

@@ -43,11 +43,16 @@ def choose_curve(panel: Panel, name: str) -> Panel:
         return panel
     wanted = read_heading(name).name
     found = [own for own in panel.curves if own.casefold() == wanted.casefold()]
-    found = found or [own for own in panel.curves if span_of(wanted) and span_of(own) == span_of(wanted)]
+    found = found or [own for own in panel.curves if _middle(own) == _middle(wanted) is not None]
     if len(found) != 1:
         remedy = suggest(name, panel.curves[:60]) if any(panel.curves) else "it holds one curve, so remove column"
         raise panel.table.error(f"there is no curve or column {name!r}; {remedy}")
     return panel.only(found)
+
+
+def _middle(rating: str) -> int | None:
+    span = span_of(rating)
+    return span.first + span.last if span else None
 
 
 def on_date(panel: Panel, date: datetime.date | None) -> Panel:
@@ -126,7 +131,7 @@ def gather(panel: Panel, values: Floats) -> dict[str, Quotes]:
     if repeats:
         table.note(f"the quotes for {listed(repeats)} are repeated, and are used once")
     if np.isnan(tenors).all():
-        table.note("gives no maturities, so each quote is held at every maturity")
+        warn(f"{table.source}: gives no maturities, so each quote is held at every maturity")
     return curves
 
 
