@@ -63,7 +63,13 @@ class RatingTree:
     def __init__(self, model: TreeModel) -> None:
         model.check_size()
         watch = Watch(model)
-        model.walk(watch.look, np.ones(1))
+
+        def visit(level: int, prices: Floats, transition: Transition, weights: Floats) -> Floats:
+            transition.survivors()  # so that an invalid matrix is refused now, also at the last level
+            watch.look(level, prices, transition, weights)
+            return weights
+
+        model.walk(visit, np.ones(1))
         watch.report()
         self._model, self.root = model, Node.root(model)
         self.times, self.size = tuple(model.times.tolist()), model.size

@@ -81,7 +81,7 @@ class GridVolatility(ForwardVolatility):
             raise InputError(
                 f"volatility.inter_rating has {len(self.inter_rating)} rows for {ratings} ratings; give one each"
             )
-        return self.correlation, self._loadings[:, :, 1:].any(axis=(1, 2, 3))
+        return self.correlation, self._loadings[:, :, 1:].sum(axis=(1, 2, 3)) > 0
 
     def loadings(self, times: Floats, level: int, forwards: Floats) -> Floats:
         return self._loadings[:, :, level + 1 : len(times) - 1]

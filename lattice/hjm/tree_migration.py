@@ -227,7 +227,7 @@ class Transition:
         if self.prices is not None and not self.migration.varies:
             return self.migration.fixed(self.level).inverse
         with suppress(np.linalg.LinAlgError):
-            inverse = np.linalg.inv(self.survivors())
+            inverse = np.asarray(np.linalg.inv(self.survivors()), dtype=float)
             if np.abs(inverse).max() < 1e12:
                 return inverse
         return None

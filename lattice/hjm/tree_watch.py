@@ -12,7 +12,7 @@ from lattice.hjm.tree_migration import Transition
 _ROUNDING = 1e-12  # of a price
 _FAULTS = (
     "the forward spread of {} is negative",
-    "forward spreads cross, with {} below the rating above,",
+    "forward spreads cross ({} tighter than the next better rating)",
     "the implied recovery of {} leaves [0, 1]",
 )
 
@@ -28,8 +28,8 @@ class Watch:
 
     def look(
         self, level: int, prices: Floats, transition: Transition, weights: Floats, shocks: Floats | None = None
-    ) -> Floats:
-        """Examine nodes with these probabilities, which are returned as `TreeModel.walk` wants.
+    ) -> None:
+        """Examine nodes with these probabilities.
 
         With `shocks`, the nodes are the children of a `Move` whose means are `prices`. They are not built: each
         inequality is divided through by the shock.
@@ -40,7 +40,7 @@ class Watch:
         branches = np.ones(1) if shocks is None else self._branches
         below = gaps > limits
         if np.count_nonzero(below):
-            below = below.any(axis=1)
+            below = np.asarray(below.any(axis=1))
             self._add(0, level, below[:1], slice(1), branches, weights)
             self._add(1, level, below[1:], slice(1, None), branches, weights)
         if level and not self.model.migration.keeps_recovery:
@@ -49,7 +49,6 @@ class Watch:
             least = 1 - transition.default[self.model.market.chain.agreed, None]
             outside = (kept > (1 + _ROUNDING) * scale) | (kept < (least - _ROUNDING) * scale)
             self._add(2, level, outside, slice(None), branches, weights)
-        return weights
 
     def _add(self, kind: int, level: int, faulty: Bools, ratings: slice, branches: Floats, weights: Floats) -> None:
         """`faulty` is (ratings, B, N)."""
@@ -63,10 +62,10 @@ class Watch:
         for fault, probability, ratings in zip(_FAULTS, self.probability, self._ratings, strict=True):
             if ratings.any():
                 first, worst = np.flatnonzero(probability)[0], probability.round(12).argmax()
-                earlier = f", and first at time {times[first]:.4g}" if first < worst else ""
+                earlier = f", and first appear at time {times[first]:.4g}" if first < worst else ""
                 warn(
-                    f"{fault.format(', '.join(labels[ratings]))} at some nodes of the tree: with probability "
-                    f"{100 * probability[worst]:.3g}% at time {times[worst]:.4g}{earlier}"
+                    f"{fault.format(', '.join(labels[ratings]))} at some nodes of the tree; such nodes reach "
+                    f"probability {100 * probability[worst]:.3g}% at time {times[worst]:.4g}{earlier}"
                 )
 
 

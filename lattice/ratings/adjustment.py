@@ -124,13 +124,16 @@ def implied_premia(market: Market, step: float) -> Floats:
     migration, labels = market.migration, market.scale.labels
     if hasattr(migration, "transition"):
         historical = migration.transition(step)[:-1, -1]
-    else:
+    else:  # the issuer defaults when the first agency says so, which is sooner than either margin has it
         from scipy.linalg import expm
 
-        historical = expm(step * migration.generator)[:-1, -1]
+        chain = market.chain
+        generator = np.zeros((len(chain) + 1, len(chain) + 1))
+        generator[:-1] = np.column_stack([chain.survival_conditioned - np.diag(chain.default), chain.default])
+        historical = expm(step * generator)[chain.agreed, -1]
     spreads = np.array([float(curve.zero_rate(step)) for curve in market.spreads])
     shares = market.adjustment.shares(len(labels))
-    premia = premia_from_spreads(spreads, np.maximum(historical, 0.0), step, market.recovery, shares)
+    premia = premia_from_spreads(spreads, np.where(historical > 1e-14, historical, 0.0), step, market.recovery, shares)
     for k in np.flatnonzero(~(np.isfinite(premia) & (premia > 0))):
         raise premium_fault(labels[k], spreads[k], premia[k], 0.0, step)
     return premia

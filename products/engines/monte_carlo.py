@@ -28,6 +28,7 @@ from products.engines.tree_flows import claim_dates, coupon_amounts, coupon_leve
 
 MOST_PATHS = 100_000_000
 MOST_PRICES = 50_000_000_000  # zero prices over all paths and dates: some minutes of work
+_MOST_SHOCKS = 200_000_000  # one for each curve, date, maturity and branch; half of them are kept in memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +113,11 @@ class MonteCarlo:
     def _prepare(self, claim: Claim, market: Market, starts: Ints) -> tuple[TreeModel, MemoryStates]:
         model = self.model(market, tree_times(market, claim_dates(claim), self.step))
         each = _width(model) * (model.periods + 1) // 2
+        if model.root.size * model.periods * len(model.branches) > _MOST_SHOCKS:
+            raise InputError(
+                f"{model.periods} periods of {len(model.branches):,} branches are too many to simulate; use fewer "
+                "periods, or give the spreads that move together a correlation of 1"
+            )
         if self.paths * each > MOST_PRICES:
             raise InputError(
                 f"{self.paths:,} paths of {model.periods} periods are too many for this market; "

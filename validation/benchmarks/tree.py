@@ -65,7 +65,7 @@ def _plain(periods: int) -> PlainTree:
     forwards = np.array([[0.06], [0.02], [0.04]]) + np.array([[0.002], [0.001], [0.0]]) * later
     volatilities = np.array([[0.010], [0.005], [0.006]]) + 0.0002 * later
     x = np.array(list(itertools.product([1.0, -1.0], repeat=3)))
-    probabilities = (1 + sum(_CORRELATION[i, j] * x[:, i] * x[:, j] for i, j in ((0, 1), (0, 2), (1, 2)))) / 8
+    probabilities = (1 + np.einsum("bi,ij,bj->b", x, np.triu(_CORRELATION, 1), x)) / 8
     return PlainTree(_STEP, forwards, volatilities, x, probabilities, _MATRIX[:2, :2] / (1 - _MATRIX[:2, 2:]))
 
 

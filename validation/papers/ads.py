@@ -36,7 +36,7 @@ MISPRINTS = {
     (2, "root", "Pi_J", 3): "misprint: s_J taken as 0.04, not 0.05",
     (4, "root", "J", 3): "misprint: the first coupon taken as 0.06375, not 0.04675",
 }
-_TIMES = 0.5 * np.arange(4)
+_TIMES = np.array([0.0, 0.5, 1.0, 1.5])
 
 
 def paper_market() -> Market:
@@ -44,7 +44,7 @@ def paper_market() -> Market:
     forwards = np.array([[0.06, 0.07, 0.08], [0.02, 0.02, 0.03], [0.04, 0.04, 0.05]])
     with collecting():  # how well a generator fits is beside the point: the tree uses the matrix itself
         migration = Migration.from_matrix(
-            ("I", "J"), [[0.70, 0.20, 0.10], [0.10, 0.75, 0.15], [0, 0, 1]], period=0.5, measure="risk-neutral"
+            ("I", "J"), [[0.70, 0.20, 0.10], [0.10, 0.75, 0.15], [0.0, 0.0, 1.0]], period=0.5, measure="risk-neutral"
         )
     return Market(
         rates=Curve.from_forwards(_TIMES[1:], forwards[0]),
