@@ -15,24 +15,27 @@ from lattice.errors import InputError, warn
 from lattice.hjm.dynamics import Dynamics
 
 MAX_BRANCHES = 30_000_000  # in one step
+MAX_VALUES = 25_000_000  # on one level
 _WIDTH = 5.0  # standard deviations on each side
 _DENSITY = 0.8  # nodes to a standard deviation of one step; the step's variance is then right to 2e-4
 _KEPT_BRANCHES = 12_000_000  # probabilities worth holding between the forward and the backward pass
+_REMEDY = "lower --steps-per-year, or write frequent exercise dates as one continuous window"
+_CERTAIN = np.ones((1, 1))
 
 
 def _axis(deviations: Floats, shocks: Floats, short: list[bool], fading: Floats, width: Floats) -> list[Floats]:
     """Nodes at each time after today, given the standard deviations of the factor and of the shock to resolve."""
     axes, spacing = [np.zeros(1)], math.inf
-    for i, (deviation, shock, reach) in enumerate(zip(deviations, shocks, width * deviations, strict=True)):
+    for i, (deviation, shock, fade, reach) in enumerate(np.array([deviations, shocks, fading, width]).T.tolist()):
         if deviation < 1e-9:
-            axes.append(np.zeros(1))
+            axes.append(axes[0])
             continue
         # Over a short step the nodes follow the mean, and three branches carry its small variance.
-        spacing = spacing * fading[i] if short[i] and spacing < math.inf else shock / _DENSITY
+        spacing = spacing * fade if short[i] and spacing < math.inf else shock / _DENSITY
         # Exercise needs several nodes to a deviation; a nearly perfect correlation would ask for thousands.
         spacing = min(max(spacing, deviation / (2.5 * math.sqrt(i + 1) + 12)), deviation / 3)
-        half = math.ceil(reach / spacing)
-        axes.append(np.arange(-half, half + 1) * spacing)
+        half = math.ceil(reach * deviation / spacing)
+        axes.append(np.arange(-half, half + 0.5) * spacing)
     return axes
 
 
@@ -43,12 +46,12 @@ def _branches(means: Floats, deviation: float, nodes: Floats) -> tuple[Floats, f
     spacing = nodes[1] - nodes[0]
     means = np.minimum(np.maximum(means, nodes[1]), nodes[-2])
     if deviation > 0.95 * _DENSITY * spacing:
-        scale = math.sqrt(0.5) / deviation
-        weights = (means * scale)[..., None] - nodes * scale
+        weights = means[..., None] - nodes
         weights *= weights
-        np.minimum(weights, 100.0, out=weights)  # denormal numbers would slow every later product
-        np.exp(np.negative(weights, out=weights), out=weights)
-        weights /= weights.sum(axis=-1, keepdims=True)
+        weights *= -0.5 / deviation**2
+        np.maximum(weights, -100.0, out=weights)  # denormal numbers would slow every later product
+        np.exp(weights, out=weights)
+        weights *= (1 / (weights @ np.ones(len(nodes))))[..., None]
         return weights, 0.0
     position = (means - nodes[0]) / spacing
     middle = np.rint(position).astype(np.intp)
@@ -61,8 +64,15 @@ def _branches(means: Floats, deviation: float, nodes: Floats) -> tuple[Floats, f
     return weights, float((second - wanted).mean() * spacing**2)
 
 
+def _mixed(along_y: Floats, values: Floats, scale: float) -> Floats:
+    if along_y.size == 1:
+        return scale * values
+    *lead, count, width, states = values.shape
+    return ((scale * along_y) @ values.reshape(*lead, count, -1)).reshape(*lead, -1, width, states)
+
+
 class FactorLattice:
-    """Nodes (y[i], z[i]) at times[i]. Values on a level have the shape (Y, Z, ...).
+    """Nodes (y[i], z[i]) at times[i]. Values on a level have the shape (..., Y, Z, states).
 
     `resolution` (n,) is the step length, in years, whose shock sets the spacing at the end of each step.
     """
@@ -70,24 +80,27 @@ class FactorLattice:
     def __init__(self, dynamics: Dynamics, times: Floats, resolution: Floats) -> None:
         self.dynamics, self.times, self.steps = dynamics, times, np.diff(times)
         later, spaced = times[1:], np.minimum(self.steps, resolution)
-        self._fading = np.exp(-dynamics.b * self.steps), np.exp(-dynamics.a * self.steps)
+        y_fading, x_fading = np.exp(-dynamics.b * self.steps), np.exp(-dynamics.a * self.steps)
         y_shock, z_shock, beta = self._independent(self.steps)
-        self._shocks, self.beta = (y_shock, z_shock), np.append(0.0, beta)
+        self.beta = np.concatenate([[0.0], beta])
+        pull = x_fading * self.beta[:-1] - y_fading * beta  # of y on the mean of z
+        self._moves = np.array([y_fading, x_fading, pull, y_shock, z_shock]).T.tolist()
         y_variance = dynamics.spread_variance(later)
         z_variance = dynamics.rate_variance(later) - 2 * beta * dynamics.covariance(later) + beta**2 * y_variance
         short = (self.steps < 0.4 * resolution).tolist()
         # Discounting shifts the weight toward low rates, by up to the deviation of their integral.
         width = _WIDTH + dynamics.sigma * np.sqrt(later / 3) * np.minimum(later, 2 / max(dynamics.a, 1e-9))
         y_spaced, z_spaced, _ = self._independent(spaced)
-        self.y = _axis(np.sqrt(y_variance), y_spaced, short, self._fading[0], width)
-        self.z = _axis(np.sqrt(np.maximum(z_variance, 0.0)), z_spaced, short, self._fading[1], width)
+        self.y = _axis(np.sqrt(y_variance), y_spaced, short, y_fading, width)
+        self.z = _axis(np.sqrt(np.maximum(z_variance, 0.0)), z_spaced, short, x_fading, width)
 
         sizes = [len(y) * len(z) * len(ahead) for y, z, ahead in zip(self.y, self.z, self.z[1:], strict=False)]
         if max(sizes) > MAX_BRANCHES:
             raise InputError(
                 f"the lattice would have {max(sizes):,} branches in one step, over the limit of {MAX_BRANCHES:,}; "
-                "lower --steps-per-year"
+                f"{_REMEDY}"
             )
+        self._widest = max(len(y) * len(z) for y, z in zip(self.y, self.z, strict=True))
         self._room, self._kept = _KEPT_BRANCHES, dict[int, tuple[Floats, Floats]]()
         self._excess = np.zeros(len(self.steps))
 
@@ -98,40 +111,43 @@ class FactorLattice:
         z_variance = np.maximum(self.dynamics.rate_variance(steps) - beta * covariance, 0.0)
         return np.sqrt(y_variance), np.sqrt(z_variance), beta
 
-    @property
-    def widest(self) -> int:
-        """The most nodes on one level."""
-        return max(len(y) * len(z) for y, z in zip(self.y, self.z, strict=True))
+    def check_size(self, values: int) -> None:
+        """Refuse to carry that many values at each node, if the widest level could not hold them."""
+        if self._widest * values > MAX_VALUES:
+            raise InputError(
+                f"the lattice would hold {self._widest * values:,} values on one level ({self._widest:,} nodes, "
+                f"{values:,} at each), over the limit of {MAX_VALUES:,}; {_REMEDY}"
+            )
 
     def rate_factor(self, level: int) -> Floats:
         """(Y, Z) x at the nodes."""
-        return self.z[level] + self.beta[level] * self.y[level][:, None]
+        y, z = self.y[level], self.z[level][None]
+        return z + self.beta[level] * y[:, None] if len(y) > 1 else z
 
     def probabilities(self, level: int) -> tuple[Floats, Floats]:
         """The moves from a level: (Y, Y') along y, and (Y, Z, Z') along z, with 1 for Y where they do not need it."""
         if level in self._kept:
             return self._kept[level]
-        y, z, (y_fading, x_fading) = self.y[level], self.z[level], (part[level] for part in self._fading)
-        along_y, _ = _branches(y_fading * y, self._shocks[0][level], self.y[level + 1])
-        pull = x_fading * self.beta[level] - y_fading * self.beta[level + 1]
-        means = x_fading * z + (pull * y[:, None] if pull else np.zeros((1, 1)))
-        along_z, self._excess[level] = _branches(means, self._shocks[1][level], self.z[level + 1])
+        (y_fading, x_fading, pull, y_shock, z_shock), y = self._moves[level], self.y[level]
+        along_y = _branches(y_fading * y, y_shock, self.y[level + 1])[0] if y_shock else _CERTAIN
+        means = x_fading * self.z[level][None]
+        along_z, self._excess[level] = _branches(
+            means + pull * y[:, None] if pull else means, z_shock, self.z[level + 1]
+        )
         if along_z.size <= self._room:
             self._room -= along_z.size
             self._kept[level] = along_y, along_z
         return along_y, along_z
 
-    def expect(self, level: int, values: Floats) -> Floats:
-        """The expectation, at each node of a level, of values on the next."""
+    def expect(self, level: int, values: Floats, scale: float = 1.0) -> Floats:
+        """`scale` times the expectation, at each node of a level, of values on the next."""
         along_y, along_z = self.probabilities(level)
-        mixed = (along_y @ values.reshape(len(values), -1)).reshape(len(along_y), values.shape[1], -1)
-        return (along_z @ mixed).reshape(len(along_y), along_z.shape[1], *values.shape[2:])
+        return along_z @ _mixed(along_y, values, scale)
 
-    def carry(self, level: int, mass: Floats) -> Floats:
-        """Where (Y, Z, S) mass on a level is on the next."""
+    def carry(self, level: int, mass: Floats, scale: float = 1.0) -> Floats:
+        """`scale` times the mass on the next level, from that on this one."""
         along_y, along_z = self.probabilities(level)
-        moved = along_z.transpose(0, 2, 1) @ mass
-        return (along_y.T @ moved.reshape(len(moved), -1)).reshape(-1, *moved.shape[1:])
+        return _mixed(along_y.T, along_z.transpose(0, 2, 1) @ mass, scale)
 
     def report_excess_variance(self) -> None:
         """After a pass: say if keeping probabilities valid has made rates noticeably more volatile."""

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -23,8 +23,8 @@ from lattice.hjm.spread_process import SpreadProcess, migration_steps
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_VALUES = 25_000_000  # on one level: nodes x states x values carried
 RISK_FREE = "risk-free"
+_KEPT_DISCOUNTS = 5_000_000  # between the forward and the backward pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +41,25 @@ class LatticeNode:
     forwards: pd.DataFrame
 
 
+class Step(NamedTuple):
+    """One step of (7.1): `scale` x `before` x the expectation over factors and ratings of `after` x the values."""
+
+    factors: FactorLattice
+    level: int
+    before: Floats
+    after: Floats
+    scale: float
+    migration: Floats | None
+
+    def back(self, values: Floats) -> Floats:
+        """Values (..., Y', Z', N) on the next level, valued on this one."""
+        values = self.factors.expect(self.level, values * self.after, self.scale)
+        if self.migration is not None and len(self.migration) > 1:
+            values = (values.reshape(-1, len(self.migration)) @ self.migration.T).reshape(values.shape)
+        values *= self.before
+        return values
+
+
 class RecombiningLattice:
     """The model on a time grid, with the second stage of calibration done on the nodes themselves.
 
@@ -53,23 +72,16 @@ class RecombiningLattice:
     def __init__(self, process: SpreadProcess, factors: FactorLattice, rates: Curve, spread: Curve, start: int) -> None:
         self.process, self.factors, self.times, self.start = process, factors, factors.times, start
         self._rates, self._size = rates, len(process.chain)
-        self.check_size(self._size)
+        factors.check_size(self._size)
         steps, a = factors.steps, process.dynamics.a
         self.migration = migration_steps(process.chain.survival_conditioned, steps)
         # Given both ends of a step, the mean of the integral of x is this weight times their sum.
-        self._rate_weights = (np.tanh(a * steps / 2) / a if a else steps / 2).tolist()
+        weights = np.tanh(a * steps / 2) / a if a else steps / 2
+        self._halves = np.array([weights, np.round(steps / 2, 14)]).T.tolist()
+        self._room, self._kept = _KEPT_DISCOUNTS, dict[tuple[int, float, bool], Floats]()
         self._spreads = process.on_levels(self.times, factors.y)
         self._risky_scale = self._fit(rates.integral(self.times) + spread.integral(self.times), risky=True)
         factors.report_excess_variance()
-
-    def check_size(self, values: int) -> None:
-        """Refuse to carry that many values at each node, if the widest level could not hold them."""
-        total = self.factors.widest * values
-        if total > MAX_VALUES:
-            raise InputError(
-                f"the lattice would hold {total:,} values on one level ({self.factors.widest:,} nodes, {values:,} at "
-                f"each), over the limit of {MAX_VALUES:,}; lower --steps-per-year, or use fewer ratings"
-            )
 
     @cached_property
     def _risk_free_scale(self) -> list[float]:
@@ -78,58 +90,60 @@ class RecombiningLattice:
     def _fit(self, integral: Floats, risky: bool) -> list[float]:
         """The deterministic discount of each step that makes the state prices sum to the market's zeros."""
         mass = np.eye(self._size)[self.start].reshape(1, 1, -1) if risky else np.ones((1, 1, 1))
-        scales = []
-        for level, wanted in enumerate(np.exp(-np.diff(integral)).tolist()):
-            mass = self.factors.carry(level, mass * self._discount(level, level, risky))
+        totals = [1.0]
+        for level in range(len(self.migration)):
+            mass *= self._discount(level, level, risky)
+            mass = self.factors.carry(level, mass, 1 / totals[-1])
             if risky and self._size > 1:
                 mass = (mass.reshape(-1, self._size) @ self.migration[level]).reshape(mass.shape)
             mass *= self._discount(level, level + 1, risky)
-            total = float(mass.sum())
-            mass /= total
-            scales.append(wanted / total)
-        return scales
+            totals.append(float(mass.sum()))
+        return list((np.exp(integral[:-1] - integral[1:]) / totals[1:]).tolist())
 
     def _discount(self, step: int, level: int, risky: bool) -> Floats:
         """(Y, Z, S or 1) the random part of the discount over the half of a step that touches a level."""
-        rate = np.exp(-self._rate_weights[step] * self.factors.rate_factor(level))[:, :, None]
-        return rate * np.exp(self._spreads[level] * (-self.factors.steps[step] / 2)) if risky else rate
+        weight, length = self._halves[step]
+        key = level, length, risky
+        discount = self._kept.get(key)
+        if discount is None:
+            discount = np.exp(-weight * self.factors.rate_factor(level))[:, :, None]
+            if risky:
+                discount = discount * np.exp(-length * self._spreads[level])
+            if self._room < 0:
+                self._kept.popitem()  # the latest is kept in any case, for the step on the level's other side
+            self._kept[key] = discount
+            self._room -= discount.size
+        return discount
 
     def half_discount(self, step: int, level: int, *, risky: bool = True) -> Floats:
         """(Y, Z, S or 1) the zero price over that half of the step: Pi_k(t, t + h) of (4.3), or P(t, t + h)."""
         scale = (self._risky_scale if risky else self._risk_free_scale)[step]
         return self._discount(step, level, risky) * math.sqrt(scale)
 
-    def roll_back(self, level: int, values: Floats, before: Floats, after: Floats, migration: Floats | None) -> Floats:
-        """One step of (7.1) for values (Y', Z', C, N), with the step's two half discounts and its migration."""
-        values = self.factors.expect(level, values * after[:, :, None])
-        if migration is not None and len(migration) > 1:
-            values = (values.reshape(-1, len(migration)) @ migration.T).reshape(values.shape)
-        values *= before[:, :, None]
-        return values
-
-    def discount_back(self, level: int, values: Floats, *, risky: bool = True) -> Floats:
-        """Values (Y', Z', C, S) on the next level, valued on this one; (Y', Z', C, 1) if they cannot default."""
-        before, after = (self.half_discount(level, end, risky=risky) for end in (level, level + 1))
-        return self.roll_back(level, values, before, after, self.migration[level] if risky else None)
+    def step(self, level: int, *, risky: bool = True) -> Step:
+        """The step from a level to the next, for values by state, or with one column if they cannot default."""
+        before, after = self._discount(level, level, risky), self._discount(level, level + 1, risky)
+        scale = (self._risky_scale if risky else self._risk_free_scale)[level]
+        return Step(self.factors, level, before, after, scale, self.migration[level] if risky else None)
 
     def shape(self, level: int) -> tuple[int, int]:
         """The number of nodes along the spread factor and along the rate factor."""
         return len(self.factors.y[level]), len(self.factors.z[level])
 
     def zero_prices(self, level: int, maturities: list[int] | None = None) -> Floats:
-        """(Y, Z, maturities, 1 + S) P(t, T) and each Pi_k(t, T) at the nodes of a level.
+        """(maturities, Y, Z, 1 + S) P(t, T) and each Pi_k(t, T) at the nodes of a level.
 
         `maturities` are increasing later levels; by default, all of them.
         """
         if not 0 <= level < len(self.times) - 1:
             raise InputError(f"level {level} has no curves; give one from 0 to {len(self.times) - 2}")
         ends = list(range(level + 1, len(self.times))) if maturities is None else maturities
-        self.check_size(len(ends) * (1 + self._size))
-        zeros = np.empty((*self.shape(ends[-1]), 0, 1 + self._size))
+        self.factors.check_size(len(ends) * (1 + self._size))
+        zeros = np.empty((0, *self.shape(ends[-1]), 1 + self._size))
         for i in reversed(range(level, ends[-1])):
             if i + 1 in ends:
-                zeros = np.concatenate([np.ones((*self.shape(i + 1), 1, 1 + self._size)), zeros], axis=2)
-            parts = self.discount_back(i, zeros[..., :1], risky=False), self.discount_back(i, zeros[..., 1:])
+                zeros = np.concatenate([np.ones((1, *zeros.shape[1:])), zeros])
+            parts = self.step(i, risky=False).back(zeros[..., :1]), self.step(i).back(zeros[..., 1:])
             zeros = np.concatenate(parts, axis=-1)
         return zeros
 
@@ -145,11 +159,11 @@ class RecombiningLattice:
             )
         j, k = centre[0] + spread, centre[1] + rate
         labels = pd.Index(self.times[level + 1 :], name="maturity"), [RISK_FREE, *self.process.chain.labels]
-        forwards = -np.diff(np.log(zeros[j, k]), axis=0, prepend=0.0) / self.factors.steps[level:, None]
+        forwards = -np.diff(np.log(zeros[:, j, k]), axis=0, prepend=0.0) / self.factors.steps[level:, None]
         return LatticeNode(
             float(self.times[level]),
             float(self.factors.rate_factor(level)[j, k]),
             float(self.factors.y[level][j]),
-            pd.DataFrame(zeros[j, k], *labels),
+            pd.DataFrame(zeros[:, j, k], *labels),
             pd.DataFrame(forwards, *labels),
         )

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
-from lattice.arrays import Floats
+from lattice.arrays import Floats, frozen
 from lattice.hjm.dynamics import Dynamics
 from lattice.ratings.chain import RatingChain
 
@@ -42,6 +42,9 @@ class SpreadProcess:
     chain: RatingChain
     knots: Floats
     levels: Floats
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "levels", frozen(self.levels))
 
     @cached_property
     def exposure(self) -> Floats:

@@ -52,9 +52,11 @@ class Lattice:
 
     def value(self, claim: Claim, source: CalibratedModel, starts: Ints) -> Valuation:
         source.repeat_messages()
+        options = self.option_values(claim, source, starts) if claim.exercises else []  # first, as it may refuse
         values = np.array([straight_value(claim, source, start, self._forward_rate) for start in starts.tolist()])
-        if claim.exercises:
-            values = self.with_options(claim, source, starts, values)
+        if options:
+            on_grids = [weight * _exercised_today(claim, starts, values + added) for weight, added in options]
+            values = _exercised_today(claim, starts, np.add.reduce(on_grids))
         error = None
         if self.error_estimate:
             # Exact for an error of first order, and so half as much again as one of second order.
@@ -67,18 +69,19 @@ class Lattice:
     def method(self, model: CalibratedModel) -> dict[str, str]:
         return {"adjustment": model.adjustment, "steps per year": str(self.steps_per_year)}
 
-    def with_options(
-        self, claim: Claim, model: CalibratedModel, starts: Ints, straight: Floats, *, loss: float = 1.0
-    ) -> Floats:
-        """`straight` values, plus what the claim's calls and puts add to them. For `loss`, see `Induction`."""
-        total = np.zeros(len(starts))
+    def option_values(
+        self, claim: Claim, model: CalibratedModel, starts: Ints, *, loss: float = 1.0
+    ) -> list[tuple[float, Floats]]:
+        """For each grid, its weight and what the calls and puts after today add. For `loss`, see `Induction`."""
+        found = []
         for grid in self.grids(claim, model):
             factors, added = FactorLattice(model.process.dynamics, grid.times, grid.resolution), []
             for start in starts.tolist():
-                lattice, pairs = model.lattice_on(factors, start), induction_pairs(claim, model, start)
-                added.append(Induction(claim, lattice, pairs).option_value(loss=loss))
-            total += grid.weight * _exercised_today(claim, starts, np.array(added), straight)
-        return _exercised_today(claim, starts, straight + total, 0.0)
+                pairs = induction_pairs(claim, model, start)
+                factors.check_size(4 * len(pairs))
+                added.append(Induction(claim, model.lattice_on(factors, start), pairs).option_value(loss=loss))
+            found.append((grid.weight, np.array(added)))
+        return found
 
     def grids(self, claim: Claim, model: CalibratedModel) -> list[TimeGrid]:
         moving = len(model.process.chain) > 1 or bool(model.process.dynamics.eta.any())
@@ -97,12 +100,12 @@ def induction_pairs(claim: Claim, model: CalibratedModel, start: int) -> MemoryS
     return reachable_pairs(claim, model, starts)
 
 
-def _exercised_today(claim: Claim, starts: Ints, values: Floats, base: Floats | float) -> Floats:
-    """Apply the rights that are open now to values measured from `base`, so that they bind exactly."""
-    memory = claim.update[claim.memory, starts]
-    coupon = FACE * claim.fractions[0] * claim.rates[0, memory, starts]
+def _exercised_today(claim: Claim, starts: Ints, values: Floats) -> Floats:
+    """Apply the rights that are open now to the finished price, so that they bind exactly."""
     for right in claim.exercisable(0.0):
+        memory = claim.update[claim.memory, starts]
+        coupon = FACE * claim.fractions[0] * claim.rates[0, memory, starts]
         strike = right.price + claim.past_adjustment + coupon * claim.accrued_share(right, 0.0)
-        used = (np.minimum if right.kind == "call" else np.maximum)(values, strike - base)
+        used = (np.minimum if right.kind == "call" else np.maximum)(values, strike)
         values = used if right.allowed is None else np.where(right.allowed[memory, starts], used, values)
     return values

@@ -9,74 +9,77 @@ decided as if the node's own rating and rate had set the coupon, and then pays t
 loss is of second order in the difference.
 """
 
+from bisect import bisect
 from collections.abc import Callable
 
 import numpy as np
 
 from lattice.arrays import Bools, Floats
 from lattice.errors import InputError
-from lattice.hjm.recombining import RecombiningLattice
+from lattice.hjm.recombining import RecombiningLattice, Step
 from lattice.hjm.smoothing import positive_part
 from lattice.hjm.spread_process import migration_steps
 from lattice.ratings.chain import MemoryStates
 from products.claim import FACE, SAME_TIME, Claim, Exercise
+
+_NOTHING = np.empty(0)
 
 # Called at each exercise with the level, the right, and (Y, Z, N) where it is used.
 Observer = Callable[[int, Exercise, Bools], None]
 
 
 class Induction:
-    """One backward pass. `values` is (Y, Z, 2, P, N): bond and options; fixed and, if P = 2, per unit; pairs."""
+    """One backward pass.
+
+    `bond` and `option` are (P, Y, Z, N): the fixed part, and while a coupon is owed to it, the part per unit. The
+    options are left out after their last date, and the bond before their first.
+    """
 
     def __init__(
         self, claim: Claim, lattice: RecombiningLattice, pairs: MemoryStates, observer: Observer | None = None
     ) -> None:
         self.claim, self.lattice, self.pairs, self.observer = claim, lattice, pairs, observer
         self.coupons = FACE * claim.fractions[:, None] * claim.rates[:, pairs.memory, pairs.state]
-        self.index_weights = claim.index_weights()
-        self.known = not (claim.follows_rating or self.index_weights.any())
+        self.index_weights = claim.index_weights().tolist()
+        self.known = not (claim.follows_rating or any(self.index_weights))
         self.today = int(pairs.enter(claim.memory, lattice.start))
-        lattice.check_size(4 * len(pairs))
-        self.plain = np.array_equal(pairs.state, np.arange(len(lattice.process.chain))) and not pairs.memory.any()
-        self.migration = (
-            lattice.migration
-            if self.plain
-            else migration_steps(pairs.lift(lattice.process.chain.survival_conditioned), lattice.factors.steps)
-        )
-        self.values = np.zeros((*lattice.shape(-1), 2, 1 if self.known else 2, len(pairs)))
-        self.risk_free = np.ones(0)  # the zero to the period's end, for a floating coupon
+        self.lifted = None  # migration between pairs, where they are not just the states
+        if len(pairs) != len(lattice.process.chain) or pairs.memory.any():
+            self.lifted = migration_steps(pairs.lift(lattice.process.chain.survival_conditioned), lattice.factors.steps)
+        self.bond = np.full((1, *lattice.shape(-1), len(pairs)), claim.redemption)
+        self.option = _NOTHING
+        self.risk_free = _NOTHING  # the zero to the period's end, for a floating coupon
 
     def option_value(self, *, loss: float = 1.0) -> float:
         """What the options after today add to the bond.
 
         With `loss` < 1, options are lost at a default before their first date, where the bond loses that share.
         """
-        claim, times = self.claim, self.lattice.times
-        periods = (np.searchsorted(claim.times, times + SAME_TIME, side="right") - 1).tolist()
-        rights = self._rights_by_level()
+        times, dates = self.lattice.times.tolist(), self.claim.times.tolist()
+        periods = (self.claim.times.searchsorted(self.lattice.times + SAME_TIME, side="right") - 1).tolist()
+        rights = self._rights_by_level(times)
+        if not rights:
+            return 0.0
         first, last = min(rights), len(times) - 1
-        self.values[:, :, 0, 0] = claim.redemption
         for level in range(last, -1, -1):
-            time, period = float(times[level]), periods[level]
-            running = 0 <= period < len(self.coupons)
+            period = periods[level] if 0 <= periods[level] < len(self.coupons) else None
+            if level < first:
+                self.bond = _NOTHING
             if level < last:
-                if running and period != periods[level + 1]:
+                if period is not None and period != periods[level + 1] and len(self.bond):
                     self._owe_coupon(period)
-                self._step(level, period if running else None, loss if level < first else 1.0)
-            starting = running and time <= claim.times[period] + SAME_TIME
-            if starting:
+                self._step(level, period, loss if level < first else 1.0)
+            if period is not None and (level == 0 or times[level] <= dates[period] + SAME_TIME):
                 self._set_coupon(period)
-            for right in rights.get(level, ()) if level else ():
-                self._exercise(level, right, period if running and not starting else None)
-        if periods[0] == 0 and claim.times[0] < -SAME_TIME:
-            self._set_coupon(0)
-        return float(self.values[0, 0, 1, 0, self.today])
+                period = None
+            for right in rights.get(level, ()):
+                self._exercise(level, right, period)
+        return float(self.option[0, 0, 0, self.today])
 
-    def _rights_by_level(self) -> dict[int, list[Exercise]]:
+    def _rights_by_level(self, times: list[float]) -> dict[int, list[Exercise]]:
         rights: dict[int, list[Exercise]] = {}
-        times = self.lattice.times
         for right in sorted(self.claim.exercises, key=lambda right: right.kind):
-            for level in range(times.searchsorted(right.start - SAME_TIME), times.searchsorted(right.end + SAME_TIME)):
+            for level in range(bisect(times, right.start - SAME_TIME, 1), bisect(times, right.end + SAME_TIME)):
                 rights.setdefault(level, []).append(right)
         return rights
 
@@ -85,37 +88,46 @@ class Induction:
 
     def _owe_coupon(self, period: int) -> None:
         """Just before a coupon date."""
-        self.values[:, :, 0, 0] += self._past(period) + (self.coupons[period] if self.known else 0.0)
-        if not self.known:
-            self.values[:, :, 0, 1] = 1.0
-            self.risk_free = np.ones((*self.values.shape[:2], 1, 1))
+        if self.known:
+            self.bond += self._past(period) + self.coupons[period, 0]
+        else:
+            self.bond = np.concatenate([self.bond + self._past(period), np.ones_like(self.bond)])
+            self.risk_free = np.ones((*self.bond.shape[1:3], 1)) if self.index_weights[period] else _NOTHING
 
     def _step(self, level: int, period: int | None, loss: float) -> None:
-        lattice, accruing = self.lattice, None
-        if period is not None and self.claim.immediate and not self.known:
+        step, accruing = self._pair_step(level, loss), None
+        if period is not None and self.claim.immediate:
             length = self.claim.times[period + 1] - self.claim.times[period]
-            accruing = self.coupons[period] * (lattice.factors.steps[level] / length / 2)
-            self.values[:, :, :, 0] += accruing * self.values[:, :, :, 1]
-        before, after = (self._half_discount(level, end, loss) for end in (level, level + 1))
-        stacked = self.values.reshape(*self.values.shape[:2], -1, len(self.pairs))
-        # Most of the time the options' per-unit part is empty, and so are the options after their last date.
-        used = stacked.shape[2]
-        while used > 1 and not stacked[:, :, used - 1].any():
-            used -= 1
-        rolled = np.zeros((*before.shape[:2], *stacked.shape[2:]))
-        rolled[:, :, :used] = lattice.roll_back(level, stacked[:, :, :used], before, after, self.migration[level])
-        self.values = rolled.reshape(*rolled.shape[:2], *self.values.shape[2:])
+            accruing = self.coupons[period] * (self.lattice.factors.steps[level] / length / 2)
+            self._pay(accruing)
+        if len(self.bond):
+            self.bond = step.back(self.bond)
+        if len(self.option):
+            self.option = step.back(self.option)
+        if len(self.risk_free):
+            self.risk_free = self.lattice.step(level, risky=False).back(self.risk_free)
         if accruing is not None:
-            self.values[:, :, :, 0] += accruing * self.values[:, :, :, 1]
-        if period is not None and self.index_weights[period]:
-            self.risk_free = lattice.discount_back(level, self.risk_free, risky=False)
+            self._pay(accruing)
 
-    def _half_discount(self, step: int, level: int, loss: float) -> Floats:
-        discount = self.lattice.half_discount(step, level)
+    def _pair_step(self, level: int, loss: float) -> Step:
+        step = self.lattice.step(level)
         if loss < 1:  # the default rate is the spread over the loss
-            risk_free = self.lattice.half_discount(step, level, risky=False)
-            discount = risk_free * (discount / risk_free) ** (1 / loss)
-        return discount if self.plain else discount[:, :, self.pairs.state]
+            safe = self.lattice.step(level, risky=False)
+            step = step._replace(
+                before=safe.before * (step.before / safe.before) ** (1 / loss),
+                after=safe.after * (step.after / safe.after) ** (1 / loss),
+                scale=safe.scale * (step.scale / safe.scale) ** (1 / loss),
+            )
+        if self.lifted is None:
+            return step
+        before, after = (half.take(self.pairs.state, axis=-1) for half in (step.before, step.after))
+        return step._replace(before=before, after=after, migration=self.lifted[level])
+
+    def _pay(self, amount: Floats) -> None:
+        """Add an amount of the running coupon to whatever has a part per unit."""
+        for values in (self.bond, self.option):
+            if len(values) == 2:
+                values[0] += amount * values[1]
 
     def _elapsed(self, period: int, time: float) -> float:
         start, end = self.claim.times[period : period + 2]
@@ -123,49 +135,62 @@ class Induction:
 
     def _index(self, period: int, time: float) -> Floats | float:
         """(Y, Z, 1) the floating part of a coupon, at the rate that the rest of its period has at each node."""
-        if not self.index_weights[period]:
+        if not len(self.risk_free):
             return 0.0
-        return self.index_weights[period] * (self.risk_free[:, :, 0] ** (-1 / (1 - self._elapsed(period, time))) - 1)
+        return self.index_weights[period] * (self.risk_free ** (-1 / (1 - self._elapsed(period, time))) - 1)
 
     def _set_coupon(self, period: int) -> None:
         """At a period's start, or today for one that is running: fold the coupon into the values."""
-        if self.known:
-            return
-        time = max(float(self.claim.times[period]), 0.0)
-        share = self._elapsed(period, time) if self.claim.immediate else 1.0
-        amount = share * self.coupons[period] + self._index(period, time)
-        self.values[:, :, :, 0] += np.expand_dims(amount, -2) * self.values[:, :, :, 1]
-        self.values[:, :, :, 1] = 0.0
+        if not self.known:
+            time = max(float(self.claim.times[period]), 0.0)
+            share = self._elapsed(period, time) if self.claim.immediate else 1.0
+            self._pay(share * self.coupons[period] + self._index(period, time))
+            self.bond, self.option, self.risk_free = self.bond[:1], self.option[:1], _NOTHING
 
     def _exercise(self, level: int, right: Exercise, period: int | None) -> None:
         """Use a right where it pays; `period` is the one that is running, if a coupon is accruing."""
-        sign, time = (1.0 if right.kind == "put" else -1.0), float(self.lattice.times[level])
-        fixed = self.values[:, :, 0, 0] + self.values[:, :, 1, 0]
-        if period is None:
-            self.values[:, :, 1, 0] += self._gain(level, right, sign * (right.price - fixed))[0] * sign
-            return
-        share, strike = self.claim.accrued_share(right, time), right.price + self._past(period)
-        coupon = self.coupons[period, self.today] if self.claim.times[period] <= 0 else self.coupons[period]
-        if self.known:
-            self.values[:, :, 1, 0] += self._gain(level, right, sign * (strike + share * coupon - fixed))[0] * sign
-            return
-        if self.claim.immediate:  # a unit is an amount already earned, and so is paid in full
+        if len(self.option) < len(self.bond):
+            started = np.zeros_like(self.bond)
+            if len(self.option):
+                started[0] = self.option[0]
+            self.option = started
+        strike, whole = right.price, self.bond + self.option
+        if period is not None:
+            coupon, share = self._running_coupon(level, right, period)
+            strike += self._past(period)
+            if not self.known:
+                by_unit, used = share - whole[1], np.empty_like(whole[0])
+                change = self._change(level, right, strike - whole[0] + coupon * by_unit, used)
+                used *= by_unit
+                self.option[0] += change - coupon * used
+                self.option[1] += used
+                return
+            strike += share * float(coupon.flat[0])
+        self.option[0] += self._change(level, right, strike - whole[0])
+
+    def _running_coupon(self, level: int, right: Exercise, period: int) -> tuple[Floats, float]:
+        """The coupon that a decision inside a period assumes, and the share of it that an exercise pays."""
+        time = float(self.lattice.times[level])
+        if self.claim.immediate and not self.known:  # a unit is an amount already earned, and so is paid in full
             if self.index_weights[period]:
                 raise InputError(
                     "a floating coupon whose margin changes at once can be called or put only on coupon dates; "
                     "remove coupon.immediate, or the dates between coupons"
                 )
-            coupon, share = self.coupons[period] * self._elapsed(period, time), 1.0
-        else:
-            coupon = coupon + self._index(period, time)
-        by_unit = share - self.values[:, :, 0, 1] - self.values[:, :, 1, 1]
-        gain, used = self._gain(level, right, sign * (strike - fixed + coupon * by_unit))
-        self.values[:, :, 1, 0] += sign * gain - coupon * used * by_unit
-        self.values[:, :, 1, 1] += used * by_unit
+            return self.coupons[period] * self._elapsed(period, time), 1.0
+        setting = [self.today] if self.claim.times[period] <= 0 else slice(None)
+        return self.coupons[period, setting] + self._index(period, time), self.claim.accrued_share(right, time)
 
-    def _gain(self, level: int, right: Exercise, gain: Floats) -> tuple[Floats, Floats]:
-        value, used = positive_part(gain)
-        allowed = True if right.allowed is None else right.allowed[self.pairs.memory, self.pairs.state]
+    def _change(self, level: int, right: Exercise, surplus: Floats, used: Floats | None = None) -> Floats:
+        """What a right adds where ending the bond pays `surplus` more than keeping it; `used` receives its slope."""
+        gain = surplus if right.kind == "put" else -surplus
+        value = positive_part(gain, used)
+        allowed = np.ones(1, dtype=bool)
+        if right.allowed is not None:
+            allowed = right.allowed[self.pairs.memory, self.pairs.state]
+            value *= allowed
+            if used is not None:
+                used *= allowed
         if self.observer is not None:
             self.observer(level, right, (gain > 0) & allowed)
-        return (value, used) if right.allowed is None else (value * allowed, used * allowed)
+        return value if right.kind == "put" else -value

@@ -46,7 +46,7 @@ def _on_bond(option: BondOption, engine: Lattice, model: CalibratedModel, starts
     claim = option.embedded().claim(market.chain, market.date)
     if not claim.exercises:
         raise InputError(f"the option's expiry, {option.expiry}, is not after the bond's settlement; give a later one")
-    added = engine.with_options(claim, model, starts, np.zeros(len(starts)), loss=loss)
+    added = np.add.reduce([weight * part for weight, part in engine.option_values(claim, model, starts, loss=loss)])
     return -added if option.kind == "call" else added
 
 
@@ -57,9 +57,9 @@ def _on_spread(option: SpreadOption, expiry: float, rate: int, model: Calibrated
     factors = FactorLattice(model.process.dynamics, times, np.diff(times))
     # The rating's curve is the subject here, whoever the issuer may be.
     lattice = model.recalibrated(replace(model.market, issuer_spread=None)).lattice_on(factors, start)
-    zeros = lattice.zero_prices(before, [before + after])
+    zeros = lattice.zero_prices(before, [before + after])[0]
     spread = np.log(zeros[..., :1] / zeros[..., 1 + start, None]) / option.tenor
-    values, _ = positive_part((spread - option.strike) * (FACE if option.kind == "call" else -FACE))
+    values = positive_part((spread - option.strike) * (FACE if option.kind == "call" else -FACE))
     for level in reversed(range(before)):
-        values = lattice.discount_back(level, values, risky=False)
+        values = lattice.step(level, risky=False).back(values)
     return float(values.item())

@@ -49,7 +49,10 @@ def time_grids(claim: Claim, steps_per_year: int, *, moving: bool) -> list[TimeG
         owner = np.repeat(np.arange(len(gaps)), steps)
         place = np.arange(len(owner)) - np.repeat(np.cumsum(steps) - steps, steps)
         times = np.append(dates[owner] + gaps[owner] * place / steps[owner], dates[-1])
-        return TimeGrid(times, (1.05 * thinning / rate)[owner], weight)
+        # One or two short steps borrow their neighbours' nodes; a run of them needs finer ones.
+        lengths = np.concatenate([[0.0], (gaps / steps)[owner], [0.0]])
+        longest = np.maximum(np.maximum(lengths[:-2], lengths[2:]), lengths[1:-1])
+        return TimeGrid(times, np.minimum((1.05 * thinning / rate)[owner], longest), weight)
 
     if not halved.any():
         return [grid(1, 1.0)]
