@@ -145,6 +145,11 @@ def fit_measure_change(
     if not 1 <= len(cds) + len(bonds) <= MAX_QUOTES:
         raise InputError(f"there are {len(cds) + len(bonds)} quotes; give 1 to {MAX_QUOTES} CDS spreads or bond prices")
     quotes = _Quotes(market, rating, cds, bonds)
+    if migration.with_measure_change(0, 0).default_curves([10]).iloc[quotes.state, 0] < 1e-13:
+        raise InputError(
+            f"an issuer rated {market.chain.labels[quotes.state]} cannot default in this migration, and a change of "
+            "measure only rescales moves that exist; set smooth = true for the agencies' matrices"
+        )
 
     def under(a: Floats) -> Market:
         return replace(market, migration=migration.with_measure_change(float(a[0]), float(a[-1])))

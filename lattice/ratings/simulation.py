@@ -54,10 +54,6 @@ class RatingPaths:
             held[:, stay] = update[held[:, stay - 1] if stay else memory, self.states[:, stay]]
         return held
 
-    def time_spent(self, start: float, end: float) -> Floats:
-        """(P, J) how much of each stay lies between two times, default or not."""
-        return np.diff(np.clip(self.entered, start, end), axis=1, append=end)
-
 
 def simulate_ratings(
     chain: RatingChain,

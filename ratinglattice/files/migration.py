@@ -9,7 +9,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from lattice.errors import InputError, collecting
+from lattice.errors import InputError, collecting, located
 from lattice.ratings.joint import JointMigration
 from lattice.ratings.joint_statistics import SPLIT_HORIZON, fit_copula
 from lattice.ratings.mapping import attributed
@@ -105,7 +105,8 @@ class MigrationSection(MatrixSection):
             )
         if self.split_share is None:
             return joint
-        return fit_copula(joint, self.split_share, horizon=self.split_horizon, issuers=self.split_issuers)
+        with located("migration.split_share"):
+            return fit_copula(joint, self.split_share, horizon=self.split_horizon, issuers=self.split_issuers)
 
     def _margin(self, agency: str, section: MatrixSection, folder: Path, names: Sequence[str] | None) -> Migration:
         """One agency's migration, left on its own scale if it has one, so that the mapping can be shown."""

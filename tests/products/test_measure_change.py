@@ -26,6 +26,7 @@ MARKET = Market(
     recovery=0.4,
     date=datetime.date(2024, 3, 1),
 )
+STUCK = random_margin(1, sparsity=1.0)
 PLAIN = Bond(maturity=5, coupon=Coupon(rate=0.06), rating="A/Baa")
 
 
@@ -92,6 +93,11 @@ def test_a_curve_out_of_reach_is_reported():
         (MARKET, {"cds": {5: 90}, "rating": "A"}, "spread of CDS 5y"),
         (MARKET, {"bonds": [(PLAIN, 0.98)]}, "bond 1: its clean price"),
         (MARKET, {"bonds": [(replace(PLAIN, calls=[Call(start=2, price=100)]), 98)]}, "calls or puts"),
+        (
+            replace(MARKET, migration=JointMigration(STUCK, STUCK, copula=1)),
+            {"cds": {5: 0.01}, "rating": "A"},
+            "cannot default",
+        ),
         (replace(MARKET, recovery=None), {"cds": {5: 0.01}}, "add recovery"),
         (replace(MARKET, migration=SP), {"cds": {5: 0.01}}, "needs two agencies"),
     ],

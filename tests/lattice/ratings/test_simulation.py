@@ -39,7 +39,6 @@ def test_reading_a_written_out_path():
     paths = RatingPaths(np.array([[0, 1, 2.5, np.inf]]), np.array([[0, 1, 0, 0]]), np.array([np.inf]))
     assert paths.state_at([-1, 0, 1, 2, 3]).tolist() == [[0, 0, 1, 1, 0]]
     assert paths.memories(np.array([[0, 1], [1, 1]]), 0).tolist() == [[0, 1, 1, 1]]
-    assert paths.time_spent(0.5, 3).tolist() == [[0.5, 1.5, 0.5, 0]]
 
 
 def test_too_many_jumps_are_refused(monkeypatch):
