@@ -78,7 +78,7 @@ def span_of(label: str) -> Span | None:
     open_ended = re.fullmatch(r"(?:<=|≤) ?(\S+)|(\S+) ?(?:AND|OR|&) ?(?:BELOW|LOWER|WORSE|UNDER)", text)
     if open_ended and (start := _SPANS.get(open_ended[1] or open_ended[2])):
         return Span(start.first, LAST)
-    parts = re.split(r" ?/ ?| TO | ?\.\. ?| ?\(|(?<=\S) ?- ?(?=[A-C])|_", text.removesuffix(")"))
+    parts = re.split(r" ?/ ?| TO | ?\.\. ?| ?\(|(?<=\S) ?- ?(?=[A-C])|_| (?=C+$)", text.removesuffix(")"))
     if len(parts) > 1 and all(part in _SPANS for part in parts):
         return _joined([_SPANS[part] for part in parts])
     return None

@@ -20,7 +20,7 @@ def without_withdrawals(shares: Floats, treatment: str) -> Floats:
     Under "pro-rata", a row that is all withdrawn stays empty.
     """
     matrix, withdrawn = shares[:, :-1], shares[:, -1:]
-    stay, down = np.eye(*matrix.shape), np.eye(*matrix.shape, k=1)
+    stay, down = (np.eye(len(matrix), len(matrix) + 1, k) for k in (0, 1))
     default = np.zeros_like(matrix)
     default[:, -1] = 1
     among, otherwise = {

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
-from lattice.errors import InputError, located, warn
+from lattice.errors import InputError, located, note, warn
 from lattice.ratings.checks import checked_period
 from lattice.ratings.migration import Migration
 from lattice.ratings.scale import Scale
@@ -97,12 +98,15 @@ def _migration(
 
 
 def _finished(migration: Migration, ratings: Labels | None, smooth: bool | float, scale: Labels | None) -> Migration:
+    names = live(_labels(ratings) or [])
+    own = migration.scale
+    if own.spans is None and len(names) == len(own) and all(own.find(name) is None for name in names):
+        note(f"the matrix's ratings {', '.join(own.labels)} are renamed {', '.join(names)}")
+        migration = replace(migration, scale=Scale(tuple(names)))
     if smooth:
         migration = migration.smoothed(float(smooth))
-    if scale is not None:
-        migration = migration.on_scale(scale)
-    elif ratings is not None:
-        migration = migration.on_scale(live(_labels(ratings) or []))
+    if scale is not None or names:
+        migration = migration.on_scale(live(_labels(scale) or names))
     reach = np.linalg.matrix_power((migration.generator != 0).astype(float), len(migration.scale))[:-1, -1]
     if safe := [label for label, ways in zip(migration.scale.labels, reach, strict=True) if ways == 0]:
         warn(f"{', '.join(safe)} can never reach default in this matrix; smooth = true (--smooth) opens every move")

@@ -7,20 +7,24 @@ from dataclasses import replace
 from lattice.errors import InputError, warn
 from lattice.ratings.labels import plain
 from ratinglattice.files.matrices.layouts import label_column, long_columns
-from ratinglattice.files.matrices.names import identity, role
+from ratinglattice.files.matrices.names import identity, role, state_name
 from ratinglattice.files.tables import Table, looks_like_number, option
 from ratinglattice.files.tables.reading import choose
 
 _MAX_ROWS = 200_000
-_SPELLED = dict(zip("one two three four five six seven eight nine ten".split(), range(1, 11), strict=True))  # noqa: SIM905
+_SPELLED: dict[str, float] = dict(
+    zip(["one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"], range(1, 11), strict=True)
+)
 _SPELLED |= {"twelve": 12, "fifteen": 15, "twenty": 20, "half": 0.5}
 _PER_YEAR = {"y": 1, "q": 4, "m": 12, "w": 52, "d": 365}
 _ADJECTIVES = {"annual": 1.0, "yearly": 1.0, "semiannual": 0.5, "quarterly": 0.25, "monthly": 1 / 12}
 _HORIZON = re.compile(
-    rf"(?<![\w.-])(?:(\d{{1,3}}(?:[.,]\d+)?|{'|'.join(_SPELLED)})[ -]?(years?|yrs?|y|months?|mos?|m|quarters?|weeks?|days?)"
-    r"|(semi-?annual|annual|yearly|quarterly|monthly))\b(?![ -](?:average|history|sample|study|default study|cohorts))"
+    rf"(?<![\w.-])(?:(\d{{1,3}}(?:[.,]\d+)?|{'|'.join(_SPELLED)})[ -]?"
+    r"(years?|yrs?|y|months?|mos?|m|quarters?|weeks?|days?)|(semi-?annual|annual|yearly|quarterly|monthly))\b"
+    r"(?![ -](?:history|sample|study|(?:global )?(?:corporate )?default|cohorts|data|update|report))"
 )
-_OF_A_MATRIX = re.compile(r"transition|migration|matrix|horizon|tenor|period")
+_OF_A_MATRIX = re.compile(r"(?: (?!average|mean|historical)[a-z-]+){0,4} (?:transition|migration|matri[xc])")
+_IS_HORIZON = re.compile(r"horizon|tenor")
 
 
 def parse_period(value: object, key: str = "period") -> float:
@@ -48,10 +52,16 @@ def _horizon(table: Table) -> tuple[float, str, bool] | None:
         text = plain(line).lower().replace("_", " ")
         if found := list(_HORIZON.finditer(text)):
             years = {_years(match) for match in found}
-            if 1 in years:
-                return 1.0, line, len(years) == 1
+            if len(years) > 1:
+                counted = {_years(match) for match in found if not match[3]}
+                return 1.0 if 1 in counted else min(counted or years), line, False
             alone = not re.search(r"[a-z]{3}", _HORIZON.sub("", text).replace("from", ""))
-            return years.pop(), line, not years and (alone or bool(_OF_A_MATRIX.search(text)))
+            # A "10-year average" may be of one-year matrices.
+            return (
+                years.pop(),
+                line,
+                alone or bool(_OF_A_MATRIX.match(text, found[0].end()) or _IS_HORIZON.search(text)),
+            )
     return None
 
 
@@ -77,7 +87,7 @@ def choose_matrix(tables: list[Table], wanted: str | int | None, period: float |
     for table in tables:
         if len(table) > _MAX_ROWS or table.width > 1000:
             raise table.error(f"has {len(table):,} rows and {table.width:,} columns, too many for a transition matrix")
-    parts = [part for table in tables for part in _unstacked(table)]
+    parts = [part for table in tables for part in _unstacked(_undecorated(table))]
     if wanted is None and len(parts) > 1:
         fitting = [at for at, part in enumerate(parts) if long_columns(part) or label_column(part)[1] > 1]
         if period is not None and len(fitting) > 1:
@@ -86,6 +96,14 @@ def choose_matrix(tables: list[Table], wanted: str | int | None, period: float |
             wanted = fitting[0] + 1
             parts[fitting[0]].note(f"of {len(parts)} tables, the matrix read is {option('table', wanted)}")
     return choose(parts, wanted)
+
+
+def _undecorated(table: Table) -> Table:
+    cells = table.cells.copy()
+    for column in range(table.width):
+        if table.kind(column) == "text":
+            cells[:, column] = [state_name(text) for text in table.text(column)]
+    return replace(table, header=tuple(map(state_name, table.header)), cells=cells)
 
 
 def _unstacked(table: Table) -> list[Table]:
@@ -107,10 +125,8 @@ def _unstacked(table: Table) -> list[Table]:
             name = text or name  # a merged cell is written once
             groups.setdefault(name, []).append(row)
         size = len(set(named))
-        distinct = all(
-            len({keys[row] for row in rows} - {()}) == sum(map(bool, (keys[row] for row in rows)))
-            for rows in groups.values()
-        )
+        held = [[keys[row] for row in rows if keys[row]] for rows in groups.values()]
+        distinct = all(len(set(group)) == len(group) for group in held)
         if distinct and len(groups) * size <= 2 * len(named):
             rest = [at for at in range(table.width) if at != column]
             return [

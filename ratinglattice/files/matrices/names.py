@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from lattice.ratings.labels import is_default, plain, span_of
 
@@ -14,8 +15,10 @@ _WORDS = {
     "summary": r"(up|down)grade[sd]?( .*)?|stable|stability( .*)?|unchanged|average|mean|index|id|rank|row",
     "deviation": r"(st|std|standard) ?(dev|deviations?|err|errors?)?|stdev|s d|s e|se|sigma",
 }
+_DECORATION = re.compile(r"(?i)^(?:(?:to|from|rating|p|prob|pct)[ _.:]+|\*\*)|(?:[ _]*[(\[]?(?:%|pct)[)\]]?|\*\*)$")
 
 
+@lru_cache(maxsize=4096)
 def role(label: str) -> str | None:
     """One of "default", "withdrawn", "count", "total", "summary" and "deviation"; None for any other label."""
     if span_of(plain(label)):
@@ -25,6 +28,13 @@ def role(label: str) -> str | None:
         return "default"
     words = " ".join(re.findall(r"[^\W_]+", text.replace("#", " number ").casefold()))
     return next((name for name, pattern in _WORDS.items() if re.fullmatch(pattern, words)), None)
+
+
+@lru_cache(maxsize=4096)
+def state_name(label: str) -> str:
+    """BBB from "To BBB", "BBB (%)" or "**BBB**". A label that names no rating, default or withdrawal is kept."""
+    bare = _DECORATION.sub("", label[:80])
+    return bare if bare != label and (span_of(bare) or role(bare) in ("default", "withdrawn")) else label
 
 
 def has_live_d(labels: Sequence[str]) -> bool:

@@ -14,6 +14,7 @@ from lattice.ratings.scale import Scale
 from ratinglattice.files.matrices.layouts import Labelled
 from ratinglattice.files.matrices.names import has_live_d, identity, live, role
 from ratinglattice.files.tables import option
+from ratinglattice.files.tables.grid import quoted
 
 _STATES = ("rating", "default", "withdrawn")
 
@@ -80,12 +81,12 @@ def _absorbing_last(source: Labelled) -> str | None:
     if len(states) < 2 or len(live([source.columns[at] for at in states])) < len(states):
         return None
     label = source.columns[states[-1]]
-    if span_of(label) or sum(bool(span_of(name)) and len(name) > 1 for name in source.columns) > len(states) / 2:
+    if span_of(label) or 2 * sum(bool(span_of(source.columns[at])) for at in states) > len(states):
         return None
     rows = [at for at, name in enumerate(source.rows) if _same(name, label)]
     if rows and np.nan_to_num(source.values[rows[0], states[:-1]]).any():
         return None
-    source.note(f"'{label}' is taken as default, as the last state and one that is never left")
+    source.warn(f"'{label}' is taken as default, as the last state and one that is never left")
     return label
 
 
@@ -138,7 +139,7 @@ def _name_the_blank(source: Labelled, down: list[str], across: list[str]) -> Non
 def _rating_rows(source: Labelled, down: list[str], across: list[str]) -> list[int]:
     columns = [label for label, kind in zip(source.columns, across, strict=True) if kind == "rating"]
     known = {identity(label) for label in columns}
-    rows = []
+    rows: list[int] = []
     for at in (at for at, kind in enumerate(down) if kind == "rating"):
         label, span = source.rows[at], span_of(plain(source.rows[at]))
         if identity(label) not in known and span and span.last - span.first > 8:
@@ -148,8 +149,8 @@ def _rating_rows(source: Labelled, down: list[str], across: list[str]) -> list[i
             lacking = [name for name in columns if identity(name) not in taken]
             remedy = f"did you mean '{lacking[0]}'? Correct it" if len(lacking) == 1 else "correct it"
             raise source.error(
-                f"the row '{label}' has no column among {', '.join(columns[:30])}, as each rating of a transition "
-                f"matrix must; {remedy}, or leave it out with {_ignoring(label)}",
+                f"the row {quoted(label)} has no column among {', '.join(columns[:30])}, "
+                f"as each rating must; {remedy}, or leave it out with {_ignoring(label)}",
                 at,
             )
         elif any(identity(label) == identity(source.rows[other]) for other in rows):
@@ -162,7 +163,7 @@ def _rating_rows(source: Labelled, down: list[str], across: list[str]) -> list[i
 
 
 def _ignoring(label: str) -> str:
-    return f'ignore = ["{label}"] (--ignore "{label}")'
+    return f'ignore = ["{plain(label)}"] (--ignore "{plain(label)}")'
 
 
 def _scale(source: Labelled, rows: list[int]) -> tuple[Scale, list[int]]:
@@ -206,13 +207,7 @@ def _targets(source: Labelled, scale: Scale, across: list[str]) -> dict[int, int
         elif not np.nan_to_num(source.values[:, at]).any():
             empty.append(label)
         else:
-            hint = "add its row" if span else suggest(label, (*scale.labels, "Default", "Withdrawn", "Total"))
-            raise source.error(
-                f"the column '{label}' has no row, and is neither default nor withdrawals; {hint.replace('use one', 'name it one')}"
-                f"{' Else' if hint.endswith('?') else ', or'} leave it out with {_ignoring(label)}",
-                None,
-                at,
-            )
+            raise source.error(_stray_column(label, scale), None, at)
     if lacking := [label for at, label in enumerate(scale.labels) if at not in targets.values()]:
         row = next(at for at, label in enumerate(source.rows) if scale.find(label) == scale.labels.index(lacking[0]))
         raise source.error(
@@ -225,6 +220,15 @@ def _targets(source: Labelled, scale: Scale, across: list[str]) -> dict[int, int
     if empty:
         source.note(f"ratings with no row, which nothing enters, are left out: {', '.join(empty)}")
     return targets
+
+
+def _stray_column(label: str, scale: Scale) -> str:
+    near = suggest(label, (*scale.labels, "Default", "Withdrawn", "Total"))
+    remedy = "add its row" if span_of(plain(label)) else f"{near} Correct it" if near.endswith("?") else "rename it"
+    return (
+        f"the column '{label}' has no row, and is neither default nor withdrawals; {remedy}, "
+        f"or leave it out with {_ignoring(label)}"
+    )
 
 
 def _report(source: Labelled, down: list[str], across: list[str]) -> None:

@@ -89,7 +89,7 @@ def as_probabilities(states: States, cleaning: Cleaning) -> tuple[Scale, Floats,
     else:
         shares = _completed(states, cleaning, _WHOLE[unit])
     if shares[:, -1].any():
-        source.note(
+        (source.note if states.has_withdrawn else source.warn)(
             f"withdrawals (up to {shares[:, -1].max():.2%} of a row) are {TREATMENTS[cleaning.withdrawals]}"
             + ("" if states.has_withdrawn else "; no column holds them, so they are what the rows lack of 100%")
         )
@@ -106,7 +106,7 @@ def _unit(states: States, cleaning: Cleaning, sums: Floats) -> str:
     whole_numbers = bool((states.values == states.values.round()).all())
     for unit, whole in _WHOLE.items():
         typical, near = np.median(sums) / whole, abs(sums / whole - 1) < 0.05
-        if whole_numbers and source.hint != unit and near.mean() < 0.8:
+        if whole_numbers and source.hint != unit and near.mean() <= 0.5:
             continue
         if _LEAST_SUM < typical < 1.1 and (unit != "bp" or near.all()):
             if unit != "fraction":
@@ -142,10 +142,9 @@ def _no_default(states: States, sums: Floats, unit: str) -> InputError:
 
 def _slack(states: States, whole: float) -> Floats:
     """(K,) how far rounding can move a row's sum: half the last digit for each entry, and never under `_SLACK`."""
-    steps = (
-        step for step in (0.01, 0.001) if np.allclose(*(f(states.values / whole / step) for f in (np.round, np.array)))
-    )
-    return np.clip(next(steps, 0.0) / 2 * (np.count_nonzero(states.values, axis=1) + 1), _SLACK, 0.05) + 1e-12
+    percent = 100 * states.values / whole
+    step = next((step for step in (1, 0.1) if np.allclose(percent / step, np.round(percent / step))), 0) / 100
+    return np.clip(step / 2 * (np.count_nonzero(states.values, axis=1) + 1), _SLACK, 0.05) + 1e-12
 
 
 def _completed(states: States, cleaning: Cleaning, whole: float) -> Floats:
@@ -164,6 +163,8 @@ def _completed(states: States, cleaning: Cleaning, whole: float) -> Floats:
         wrong |= short & (sums < np.maximum(_LEAST_SUM, np.median(sums) - 0.4))
     for row in np.flatnonzero(wrong)[:1]:
         hint = f", or if the rest was withdrawn set {option('shortfall', 'withdrawn')}" if sums[row] < 1 else ""
+        if (states.values == states.values.round()).all():
+            hint += f", or if these are counts set {option('unit', 'counts')}"
         raise states.source.error(
             f"the row of {states.scale.labels[row]} sums to {sums[row] * whole:.6g}, not {whole:g}; correct it{hint}",
             states.rows[row],
@@ -177,7 +178,7 @@ def _completed(states: States, cleaning: Cleaning, whole: float) -> Floats:
     if abs(sums[used] - 1).max() > 1e-9:
         low, high = sums[used].min() * whole, sums[used].max() * whole
         states.source.note(f"rows sum to between {low:.10g} and {high:.10g}, and are rescaled to {whole:g}")
-    return np.asarray(shares / np.where(used, sums, 1)[:, None])
+    return np.asarray(shares / np.where(used & (abs(sums - 1) > 1e-15), sums, 1)[:, None])
 
 
 def _check_gaps(states: States, unproven: np.ndarray) -> None:
@@ -197,7 +198,7 @@ def _check_gaps(states: States, unproven: np.ndarray) -> None:
 
 def _without_empty(states: States, matrix: Floats, issuers: Floats | None) -> tuple[Scale, Floats, Floats | None]:
     """A rating that nobody started in has no row to go by, so moves into it go to the nearest that has."""
-    filled = matrix.any(axis=1)
+    filled = np.asarray(matrix.any(axis=1))
     if filled.all():
         return states.scale, matrix, issuers
     kept, labels = np.flatnonzero(filled), np.array(states.scale.labels)

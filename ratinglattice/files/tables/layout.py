@@ -10,7 +10,7 @@ from statistics import median
 
 from ratinglattice.files.tables.dates import looks_like_date
 from ratinglattice.files.tables.grid import Grid
-from ratinglattice.files.tables.numbers import is_missing, looks_like_number
+from ratinglattice.files.tables.numbers import WITH_ERROR, is_missing, looks_like_number
 
 _AHEAD = 20
 _LABELLED_REMARK = re.compile(r"(?i)(?:data )?(?:sources?|notes?|quelle|fuente)\s?:|#(?: |#|$)|// |©")
@@ -32,7 +32,8 @@ class Block:
 
 
 def is_figure(text: str) -> bool:
-    return bool(text) and (is_missing(text) or looks_like_number(text) or looks_like_date(text))
+    """A number, perhaps with its error in brackets; a date; or the mark of a missing one."""
+    return bool(text) and (is_missing(text) or looks_like_number(WITH_ERROR.sub("", text)) or looks_like_date(text))
 
 
 def find_blocks(grid: Grid) -> list[Block]:
@@ -103,37 +104,61 @@ class _Scanner:
 
     def _open(self, at: int, previous: Block | None) -> tuple[Block | None, int]:
         """The next table's header and what stands above it, and the row at which its body may start."""
-        wide = (row for row in range(at, len(self.rows)) if self._is_wide(row, self._width_from(row)))
-        first = next((row for row in wide if self._has_figure(row)), None)
-        if first is None:  # a table of text alone
-            first = next((row for row in range(at, len(self.rows)) if self._is_wide(row, self._width_from(row))), None)
-            if first is None or previous:
-                return None, at
-        width = self._width_from(first)
-        sample = [cell for row in range(first, min(first + 8, len(self.rows))) for cell in self._filled(row)[1:]]
-        numeric = sum(map(self._is_figure, sample)) >= 0.7 * len(sample) > 0
-        numeric = numeric and self._has_figure(first)
-        names = [row for row in range(at, first) if self._could_head(row, first, width)]
-        if names and numeric:
-            header = max(names, key=lambda row: (len(set(self._filled(row)[-int(width - 1) or -1 :])), row))
-            if self._heads_with_numbers(first, header):
-                header = first
-        elif names:
-            header = max(names, key=lambda row: (self.sizes[row], -row))
-        elif previous and self._continues(previous, first):
-            header = previous.header
-        else:
-            header = first
+        first = self._first_row(at, text_alone=previous is None)
+        if first is None:
+            return None, at
+        ahead = filter(self._has_figure, range(first, min(first + 8, len(self.rows))))
+        sample = [cell for row in ahead for cell in self._filled(row)[1:]]
+        numeric = self._has_figure(first) and sum(map(self._is_figure, sample)) >= 0.7 * len(sample) > 0
+        header = self._header(at, first, numeric)
+        if header is None:
+            header = previous.header if previous and self._continues(previous, first) else first
         start = header + 1 if header == first or (not numeric and header >= at) else first
-        while start - 1 > max(header, at - 1) and self._has_figure(start - 1) and self._is_short_row(start - 1, first):
+        while start > max(header + 1, at) and self._is_short_row(start - 1, first):
             start -= 1
         above, self.pending = [*self.pending, *(row for row in range(at, start) if row != header)], []
         return Block(header, above, numeric), start
 
+    def _first_row(self, at: int, text_alone: bool) -> int | None:
+        """The first wide row with a figure in it; in a table of text alone, the first wide row."""
+        earliest = None
+        for row in range(at, len(self.rows)):
+            if self._is_wide(row, self._width_from(row)):
+                if self._has_figure(row) and (earliest is not None or not self._is_cut_title(row)):
+                    return row
+                if earliest is None and not self._has_figure(row):
+                    earliest = row
+        return earliest if text_alone else None
+
+    def _is_cut_title(self, at: int) -> bool:
+        """Mostly words, cut up by their commas, shortly above a row of names."""
+        if 2 * sum(map(self._is_figure, self._filled(at))) > self.sizes[at]:
+            return False
+        return any(
+            len(set(self._filled(row))) >= self.sizes[at] and not self._has_figure(row) and self._has_figure(row + 1)
+            for row in range(at + 1, min(at + 5, len(self.rows) - 1))
+        )
+
+    def _header(self, at: int, first: int, numeric: bool) -> int | None:
+        """Above figures, the last row with the most names. Above text the first, since the others may be data."""
+        width = self._width_from(first)
+        names = [row for row in range(at, first) if self._could_head(row, first, width)]
+        if not names:
+            return None
+        if not numeric:
+            return max(names, key=lambda row: (min(self.sizes[row], width), not self._after_break(row + 1), -row))
+        header = max(names, key=lambda row: (len(set(self._filled(row)[-max(int(width) - 1, 1) :])), row))
+        return first if self._heads_with_numbers(first, header) else header
+
+    def _reach(self, at: int) -> int:
+        return max(k for k, cell in enumerate(self.rows[at]) if cell)
+
     def _could_head(self, at: int, first: int, width: float) -> bool:
-        """Wide enough, and not a title that its commas have cut up: a header reaches the last columns."""
-        reach = [max(k for k, cell in enumerate(self.rows[row]) if cell) for row in (at, first)]
-        return self._is_wide(at, width) and (reach[0] >= reach[1] or self.sizes[at] >= max(3, 0.75 * width))
+        """Wide enough, and not a title that its commas have cut up: a header, or its upper row, reaches the end."""
+        reaches = max(self._reach(at), self._reach(max(at - 1, 0))) >= self._reach(first)
+        wide = self._is_wide(at, width) and not self._has_figure(at)
+        with_corner = self.sizes[at] + (not self.rows[at][0])
+        return wide and (reaches or (self.sizes[at] > 2 and with_corner >= 0.75 * width))
 
     def _heads_with_numbers(self, first: int, header: int) -> bool:
         """Tenors under one merged word, or a header with a figure or two among its names."""
@@ -145,10 +170,9 @@ class _Scanner:
     def _is_short_row(self, at: int, first: int) -> bool:
         """A row at the top of the body with most of its cells blank, as in a history that gained columns."""
         label, model = self._filled(at)[0], self._filled(first)[0]
-        alike = self._is_figure(label) == self._is_figure(model) and self.rows[at].index(label) <= self.rows[
-            first
-        ].index(model)
-        return alike and not self._is_remark(at, self.sizes[first])
+        alike = self._is_figure(label) == self._is_figure(model)
+        in_line = self.rows[at].index(label) <= self.rows[first].index(model)
+        return self._has_figure(at) and alike and in_line and not self._is_remark(at, self.sizes[first])
 
     def _continues(self, previous: Block, at: int) -> bool:
         return bool(previous.body) and self._key(at) == self._key(previous.body[0])
@@ -177,24 +201,29 @@ class _Scanner:
     def _is_aside(self, block: Block, at: int, figure: bool, broken: bool) -> bool:
         width = max(self.sizes[block.header], self.narrowest)
         if self._is_remark(at, width):
-            return True
+            # Among text, a short row may be a broken record, which its reader must get the chance to report.
+            sentence = self.sizes[at] == 1 and len(self._key(at).split()) > 2
+            return block.numeric or broken or sentence or bool(_LABELLED_REMARK.match(self._key(at)))
         if self.sizes[at] == 1 < self.narrowest and not figure:
             return block.numeric or (broken and len(self._key(at).split()) > 1)
         return block.numeric and not figure and 2 * self.sizes[at] <= width
 
     def _starts_table(self, block: Block, at: int, figure: bool, broken: bool, aside: list[int]) -> bool:
+        followed = at + 1 < len(self.rows) and not figure and self._has_figure(at + 1)
+        if not block.numeric:
+            headed = followed and self.sizes[at] == self.sizes[at + 1]
+            return broken and headed and (bool(aside) or self._is_reshaped(block, at))
         if not figure:
-            if block.numeric:
-                return broken or (len(set(self._filled(at))) == self.sizes[at] and at + 1 < len(self.rows))
-            return broken and self._is_reshaped(block, at)
+            return broken or (followed and len(set(self._filled(at))) == self.sizes[at] > 2)
         if not broken:
             return False
-        if block.numeric and self._continues(block, at) and self._key(block.body[-1]) != self._key(at):
+        key = self._key(at)
+        if self._continues(block, at) and self._key(block.body[-1]) != key:
             return True
-        new_header = block.numeric and self._key(at) == self._key(block.header) and not self._is_figure(self._key(at))
-        return new_header or (
-            block.numeric and self._is_reshaped(block, at) and self._after_break(aside[0] if aside else at)
-        )
+        if key == self._key(block.header) and not self._is_figure(key):
+            return True
+        apart = self._after_break(aside[0] if aside else at)
+        return apart and not looks_like_date(key) and self._is_reshaped(block, at)
 
     def _is_reshaped(self, block: Block, at: int) -> bool:
         """Whether the rows from here on have a width of their own."""

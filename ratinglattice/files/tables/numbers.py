@@ -16,6 +16,8 @@ Cells = NDArray[Any]
 
 UNITS = {"%": 100.0, "bp": 10_000.0}
 
+WITH_ERROR = re.compile(r"(?<=[\d%]) ?(?:[(\[][\d.,% ]{1,20}[)\]]|± ?[\d.,%]{1,20})$")
+
 _MISSING_WORDS = (
     "na",
     "n/a",
@@ -146,7 +148,9 @@ def parse_numbers(
             tell("numbers are read with a decimal comma" + (" or point, cell by cell" if "." in seen else ""))
         values = np.where(np.isnan(point), comma, point)
         if doubtful.any():
-            mark = _settle(cells, doubtful, point == comma, seen or _evidence(others), separator, tell)
+            mark = next(iter(seen)) if len(seen) == 1 else None
+            if not seen:
+                mark = _settle(cells, doubtful, point[point == comma], lambda: _evidence(others), separator, tell)
             values[doubtful] = {".": point, ",": comma}[mark][doubtful] if mark else np.nan
     if flagged.any():
         tell(f"footnote marks after numbers are ignored, as in {quoted(cells[flagged][0])}")
@@ -177,20 +181,28 @@ def _evidence(cells: Iterable[str]) -> set[str]:
 
 
 def _settle(
-    cells: Cells, doubtful: Bools, whole: Bools, seen: set[str], separator: str, tell: Callable[[str], None]
+    cells: Cells,
+    doubtful: Bools,
+    wholes: Floats,
+    evidence: Callable[[], set[str]],
+    separator: str,
+    tell: Callable[[str], None],
 ) -> str | None:
-    """The decimal mark for cells such as 1,234, or None if nothing in the table tells."""
-    if seen:
-        return seen.pop() if len(seen) == 1 else None
+    """The decimal mark for cells such as 1,234 when no cell among them shows it, or None if nothing else does."""
     written = {"," if "," in text else "." for text in cells[doubtful]}
+    if written == {"."} and separator == ",":
+        return "."
+    if seen := evidence():
+        if seen == {","}:
+            tell("numbers are read with a decimal comma")
+        return seen.pop() if len(seen) == 1 else None
     if written == {"."} and separator != ";":
         return "."
-    # Among whole numbers, the few cells with three digits after a mark are the large ones.
-    neighbours = whole[:, doubtful.any(axis=0)] if cells.ndim == 2 else whole
-    if len(written) == 1 and (separator == "," or neighbours.sum() >= 2 * doubtful.sum()):
-        group = written.pop()
-        tell(f"{quoted(cells[doubtful][0])} is read as thousands; if it is a decimal, set {option('decimal', group)}")
-        return "." if group == "," else ","
+    # Among whole numbers that run into hundreds, the few cells with a comma are the large ones.
+    among_large = len(wholes) >= 2 * doubtful.sum() and wholes.max() >= 100
+    if written == {","} and (separator == "," or among_large):
+        tell(f"{quoted(cells[doubtful][0])} is read as thousands; if it is a decimal, set {option('decimal', ',')}")
+        return "."
     return None
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import compress, pairwise
@@ -28,6 +29,7 @@ Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
 _DECIMALS = {None: None, ".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
 _LISTED = 12
+_FENCE = re.compile(r"\A\s*```\w*|```\s*\Z")
 
 
 def read_table(
@@ -66,8 +68,8 @@ def read_tables(
         if not tables:
             raise InputError("holds no table; give a header and rows of cells")
     # A cover sheet, or a block of particulars above the figures, is not worth a question.
-    real = [table for table in tables if not _is_particulars(table)]
-    if not real or len(real) == len(tables) or (len(real) < len(tables) and max(map(len, real)) < 2):
+    real = [table for table in tables if len(tables) == 1 or not _is_particulars(table)]
+    if len(real) in (0, len(tables)):
         return tables
     left = [table for table in tables if table not in real]
     words = tuple(" ".join(row) for table in left for row in table.without_header().cells.tolist())
@@ -116,12 +118,10 @@ def _report(table: Table) -> None:
 
 
 def _is_particulars(table: Table) -> bool:
-    labels = [table.header[0], *table.text(0)]
-    return len(table) < 30 and (
-        len(table) == 0
-        or table.width == 1
-        or (table.width == 2 and (table.kind(1) != "number" or all(label.endswith(":") for label in labels)))
-    )
+    if len(table) >= 30:
+        return False
+    keyed = table.width == 2 and all(label.endswith(":") for label in (table.header[0], *table.text(0)))
+    return keyed or all(table.kind(at) != "number" for at in range(1, table.width))
 
 
 def _grids(
@@ -130,7 +130,7 @@ def _grids(
     if not isinstance(source, str | os.PathLike):
         import pandas as pd
 
-        if not isinstance(source, pd.DataFrame | pd.Series):
+        if not isinstance(source, pd.DataFrame | pd.Series) and getattr(source, "ndim", None) != 2:
             raise InputError(f"a table cannot be read from {type(source).__name__}; give a path or a DataFrame")
         return [read_frame(pd.DataFrame(source))], 0
     raw = read_bytes(Path(os.path.expanduser(source)))
@@ -139,7 +139,7 @@ def _grids(
         return [_unpasted(grid, tell) for grid in grids], sheets
     if sheet is not None:
         raise InputError(f"is not a workbook, so it has no sheet {quoted(str(sheet))}; drop that option")
-    text = decode(raw, encoding, tell)
+    text = _FENCE.sub("", decode(raw, encoding, tell))
     return read_json(text) if is_json(text) else [_unpasted(split_text(text, tell), tell)], 0
 
 
@@ -190,10 +190,15 @@ def _table(grid: Grid, block: Block, source: str) -> Table:
     header = _padded([grid.rows[block.header]], width)[0]
     near = [grid.rows[at] for at in block.above[-8:] if len(grid.rows[at]) - grid.rows[at].count("") > 1]
     captions = [" ".join(filter(None, column)) for column in _padded(near, width).T.tolist()]
+    cells = _padded(body, width)
+    if block.header - 1 in block.above and grid.rows[block.header - 1] in near:
+        # A name merged over two rows is written in the upper one.
+        upper = _padded([grid.rows[block.header - 1]], width)[0]
+        header = np.where((header == "") & (cells[:50] != "").any(axis=0), upper, header)
     table = Table(
         source=source,
         header=tuple(" ".join(name.split()) if not name.isprintable() else name for name in header),
-        cells=_padded(body, width),
+        cells=cells,
         lines=np.array(grid.lines, dtype=np.intp)[block.body],
         columns=np.arange(1, width + 1),
         header_line=grid.lines[block.header],

@@ -14,13 +14,21 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+_NAMING = "label|name|state|rating"
+_COMMENT = re.compile(r"^[ \t]*//.*", re.MULTILINE)
+
+
 def is_json(text: str) -> bool:
-    return bool(re.match(r'\s*(?:\{\s*["}]|\[\s*[\[\]{])', text))
+    return bool(re.match(r'\s*(?:\{\s*["}]|\[\s*[\[\]{])', _COMMENT.sub("", text[:10_000])))
 
 
 def read_json(text: str) -> list[Grid]:
     """The tables in a JSON document, or in a file with one record a line."""
     check_size(text.count(","))
+    text = _COMMENT.sub("", text)
+    if re.fullmatch(r"[\s\[]+[-\d][-+\d.eE\s\[\]]+", text):  # an array as numpy prints it, with no commas
+        check_size(len(text) // 2)
+        return [_exact([list(map(Typed, row.split())) for row in re.findall(r"\[([^\[\]]*)\]", text)], "", "row", 1)]
     decoder = json.JSONDecoder(parse_float=Typed, parse_int=Typed, parse_constant=str, object_pairs_hook=_object)
     try:
         try:
@@ -68,6 +76,8 @@ def _grids(value: Any, name: str, labels: list[tuple[str, list[Any]]]) -> Iterat
         yield _exact([[key, *row] for key, row in zip(["", *value], rows, strict=True)], name, "entry", 0)
     elif len(value) > 1 and all(_is_flat(item, list) for item in value.values()):
         if len({len(item) for item in value.values()}) > 1:
+            if name:
+                return
             raise InputError(f"the lists under {quoted(', '.join(value))} differ in length; give each one value a row")
         yield _exact([list(value), *map(list, zip(*value.values(), strict=True))], name, "entry", 0)
     elif _is_flat(value, dict) and not name:
@@ -94,13 +104,17 @@ def _from_records(records: list[dict[str, Any]]) -> list[list[Any]]:
 
 def _from_lists(rows: list[list[Any]], name: str, labels: list[tuple[str, list[Any]]]) -> Grid:
     def fitting(size: int, hint: str) -> list[list[Any]]:
-        ranked = sorted(labels, key=lambda pair: not re.match(hint, pair[0].lower()))
+        ranked = sorted(labels, key=lambda pair: [not re.match(words, pair[0].lower()) for words in (hint, _NAMING)])
         return [names for key, names in ranked if len(names) == size]
 
     across = fitting(len(rows[0]), "col|to|header|field|tenor")
+    across = across or [[*names, ""] for names in fitting(len(rows[0]) - 1, _NAMING)]
     if not across:
         return _exact(rows, name, "row", 1)
-    down = [names for names in fitting(len(rows), "index|row|from") if names is not across[0]]
+    down = [
+        names for key, names in labels if len(names) == len(rows) and re.match("(?i)index|row|from|date|years", key)
+    ]
+    down = down or [names for names in fitting(len(rows), _NAMING) if names != across[0][: len(names)]]
     if down:
         return _exact(
             [["", *across[0]], *([label, *row] for label, row in zip(down[0], rows, strict=True))], name, "row", 0
