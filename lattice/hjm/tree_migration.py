@@ -17,6 +17,7 @@ from lattice.errors import InputError, note, warn
 from lattice.market import Market
 from lattice.ratings.adjustment import implied_premia, implied_recoveries, premia_from_spreads, premium_fault
 from lattice.ratings.chain import MemoryStates
+from lattice.ratings.generators import exponential
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -114,7 +115,7 @@ class TreeMigration:
         if key not in self._given:
             if self._matrix is None:
                 chain = self.market.chain
-                live = _exponential(step * pairs.lift(chain.survival_conditioned - np.diag(chain.default)))
+                live = exponential(step * pairs.lift(chain.survival_conditioned - np.diag(chain.default)))
             else:
                 live = np.linalg.matrix_power(pairs.lift(self._matrix[0]), round(step / self._matrix[1]))
             self._given[key] = live
@@ -241,11 +242,11 @@ class Transition:
         if m.method in ("none", "default-only"):
             return m.given(self.step, pairs)
         if m.method == "generator" and not m.at_nodes:
-            return _exponential(self.step * pairs.lift(m.generator))
+            return exponential(self.step * pairs.lift(m.generator))
         premia = self.premia[pairs.state].T[:, :, None]
         premia = premia[0] if self.prices is None else premia
         if m.method == "generator":
-            return _exponential(self.step * premia * pairs.lift(m.generator))
+            return exponential(self.step * premia * pairs.lift(m.generator))
         given, identity = m.given(self.step, m.states), np.eye(len(pairs))
         staying = 1 + self.premia * (np.diag(given)[:, None] - 1)
         for state, node in np.argwhere(staying < 0):
@@ -271,12 +272,6 @@ def _index(labels: tuple[str, ...], name: str | None) -> pd.Index:
     import pandas as pd
 
     return pd.Index(labels, name=name)
-
-
-def _exponential(generator: Floats) -> Floats:
-    from scipy.linalg import expm
-
-    return np.maximum(expm(generator), 0.0)  # rounding leaves -1e-20 where a move is impossible
 
 
 def _shortfall(live: Floats) -> Floats:

@@ -18,6 +18,7 @@ import numpy as np
 
 from lattice.arrays import Floats
 from lattice.errors import InputError, suggest
+from lattice.ratings.generators import exponential
 
 if TYPE_CHECKING:
     from lattice.market import Market
@@ -125,12 +126,10 @@ def implied_premia(market: Market, step: float) -> Floats:
     if hasattr(migration, "transition"):
         historical = migration.transition(step)[:-1, -1]
     else:  # the issuer defaults when the first agency says so, which is sooner than either margin has it
-        from scipy.linalg import expm
-
         chain = market.chain
         generator = np.zeros((len(chain) + 1, len(chain) + 1))
         generator[:-1] = np.column_stack([chain.survival_conditioned - np.diag(chain.default), chain.default])
-        historical = expm(step * generator)[chain.agreed, -1]
+        historical = exponential(step * generator)[chain.agreed, -1]
     spreads = np.array([float(curve.zero_rate(step)) for curve in market.spreads])
     shares = market.adjustment.shares(len(labels))
     premia = premia_from_spreads(spreads, np.where(historical > 1e-14, historical, 0.0), step, market.recovery, shares)

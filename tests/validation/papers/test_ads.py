@@ -1,5 +1,7 @@
 import io
 import json
+import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -55,3 +57,12 @@ def test_bad_arguments(cli, arguments, words):
     result = cli("reproduce", *arguments)
     assert (result.exit_code, result.stdout) == (2, "")
     assert words in result.stderr
+
+
+def test_other_papers_are_printed_table_by_table(cli, monkeypatch):
+    cells = {"table": [2, 4], "row": "0-3%", "column": "2004", "value": 27.6, "printed": 27.5, "difference": 0.1}
+    module = SimpleNamespace(reproduce=lambda: pd.DataFrame(cells | {"remark": ""}))
+    monkeypatch.setitem(sys.modules, "validation.papers.frey_backhaus", module)
+    text = cli("reproduce", "frey-backhaus").stdout
+    assert "Frey and Backhaus: Table 4" in text
+    assert text.count("27.6") == 2
