@@ -10,7 +10,7 @@ import numpy as np
 
 from lattice.arrays import Floats
 from lattice.errors import note
-from lattice.portfolio.cells import Cells
+from lattice.portfolio.cells import Cells, log_binomial
 from lattice.portfolio.processes import Layer, NestedLayer
 
 _MOST_POINTS = 2048
@@ -25,9 +25,19 @@ def sum_distribution(probabilities: Floats, steps: Floats, points: int) -> Float
     """(points, N) the chance that the steps of defaulted names add up to 0, 1, ...; the rest lies beyond.
 
     This is the recursion of Andersen, Sidenius and Basu, a name at a time. A step that is not whole is shared
-    between its two neighbours so as to keep its mean.
+    between its two neighbours so as to keep its mean. Equal names give the binomial law directly.
     """
     law = np.zeros((points, probabilities.shape[1]))
+    if (
+        (steps == 1).all()
+        and (probabilities[:, -1] == probabilities[0, -1]).all()
+        and not np.ptp(probabilities, 0).any()
+    ):
+        size, chance = len(steps), np.clip(probabilities[0], 1e-300, 1 - 1e-16)
+        counts = np.arange(min(points, size + 1))[:, None]
+        logs = log_binomial(size)[counts] + counts * np.log(chance) + (size - counts) * np.log1p(-chance)
+        law[: len(counts)] = np.exp(logs)
+        return law
     # With a mean of mu, n or more defaults have a chance below mu^n / n!, so quiet columns need few points.
     kind = _QUIET_MEANS.searchsorted(probabilities.sum(axis=0))
     needed = np.minimum(np.append(_QUIET_COUNTS * math.ceil(steps.max()), points), points)[kind]

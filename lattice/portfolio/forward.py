@@ -15,6 +15,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import combinations_with_replacement
 from math import factorial
 from typing import TYPE_CHECKING
 
@@ -54,7 +55,7 @@ def by_squaring(moves: csr_array, exits: Floats, start: Floats, times: Floats) -
     digits = steps // 2.0 ** np.arange(int(steps.max()).bit_length())[:, None] % 2 == 1
     for level, odd in enumerate(digits):
         if level:
-            matrix, span = matrix @ matrix, 2 * span
+            matrix, span = _product(matrix, matrix), 2 * span
         # An exact diagonal stops rounding errors from doubling with the step.
         matrix.flat[:: size + 1] = np.exp(-exits * span)
         matrix[matrix < _NEGLIGIBLE] = 0.0
@@ -62,6 +63,19 @@ def by_squaring(moves: csr_array, exits: Floats, start: Floats, times: Floats) -
         moved[moved < _NEGLIGIBLE] = 0.0
         result[odd] = moved @ matrix
     return result
+
+
+def _product(left: Floats, right: Floats) -> Floats:
+    """Of upper triangular matrices, in blocks that skip most of the zeros."""
+    size = len(left)
+    if size <= 64:
+        return left @ right
+    product, edges = np.zeros_like(left), [size * part // 3 for part in range(4)]
+    for row, column in combinations_with_replacement(range(3), 2):
+        rows, columns = slice(*edges[row : row + 2]), slice(*edges[column : column + 2])
+        between = slice(rows.start, columns.stop)
+        np.matmul(left[rows, between], right[between, columns], out=product[rows, columns])
+    return product
 
 
 def _unit_step(moves: csr_array, exits: Floats, rate: float, start: Floats) -> tuple[Floats, Floats]:
@@ -72,11 +86,11 @@ def _unit_step(moves: csr_array, exits: Floats, rate: float, start: Floats) -> t
     for _ in range(_TAYLOR_TERMS - 1):
         early.append(early[-1] @ step)
     # The series of exp(P - I) as a polynomial in the cube of P, which takes a third of the products.
-    square = step @ step
-    cube, powers = square @ step, np.array([np.eye(size), step, square]).reshape(3, -1)
+    square = _product(step, step)
+    cube, powers = _product(square, step), np.array([np.eye(size), step, square]).reshape(3, -1)
     *lower, matrix = (_SERIES.reshape(-1, 3) @ powers).reshape(-1, size, size)
     for block in reversed(lower):
-        matrix = matrix @ cube + block
+        matrix = _product(matrix, cube) + block
     return matrix, np.array(early)
 
 

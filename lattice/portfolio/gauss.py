@@ -90,8 +90,9 @@ class GaussCopula(_OnHazards):
                 scales[row], process = process.amounts[process.members].mean(), process.indicator()
             layers[row] = process
             shared[process.amounts.tobytes() if isinstance(process, Layer) else row].append(row)
-        for block, _, weights, scores in self._scenarios(times) if layers else ():
-            chances = ndtr(scores)
+        for block, quantiles, weights, scores in self._scenarios(times) if layers else ():
+            alike = not np.ptp(self.correlation) and not np.ptp(quantiles, axis=0).any()
+            chances = np.broadcast_to(ndtr(scores[:1] if alike else scores), scores.shape)
             for rows in shared.values():
                 first, plain = layers[rows[0]], [p for row in rows if isinstance(p := layers[row], Layer)]
                 given = layer_means(chances, plain) if plain else cell_means(chances, first)

@@ -55,11 +55,6 @@ class Hazards:
         aligned = [curve if len(curve.knots) == len(self.knots) else curve + grid for curve in self.curves]
         return np.array([curve.coefficients for curve in aligned]).transpose(2, 0, 1)
 
-    @property
-    def initial(self) -> Floats:
-        """(m,) today's hazard rates."""
-        return self._coefficients[1, :, 0]
-
     def at(self, times: Floats) -> Floats:
         """(m, T) hazard rates."""
         c, u = self._pieces(times)

@@ -56,23 +56,24 @@ class MeanFieldContagion(DefaultChain):
     def mean(self, times: Floats) -> Floats:
         """(T,) mu, which never falls: so between defaults no intensity rises."""
         if self.mean_hazard is not None:
-            return self._margin.defaulted(times)[0]
+            return -np.expm1(-self._margin.integral(times))
         if not times.any():
             return np.zeros(len(times))
         return self._own_mean(2.0 ** math.ceil(math.log2(max(times.max(), 8.0))))(times)
 
     def evolve(self, start: Floats, since: float, times: Floats, observe: Callable[[Floats], Floats]) -> Floats:
-        if since or start[0] != 1 or self.mean_hazard is not None:
+        if since or start[0] != 1:
             return super().evolve(start, since, times, observe)
         return observe(self._own_law(times))
 
     def _own_law(self, times: Floats) -> Floats:
-        """(T, m + 1) from the forward equation with mu read off its own solution."""
+        """(T, m + 1) from the forward equation, with mu given or read off its own solution."""
         counts = np.arange(self.names + 1)
         shares, alive = counts / self.names, self.names - counts
 
         def rates(time: float, law: Floats) -> Floats:
-            return (alive * self.given_mean(counts, min(law @ shares, 1.0)))[None]
+            mean = min(law @ shares, 1.0) if self.mean_hazard is None else self.mean(np.array(time))
+            return (alive * self.given_mean(counts, mean))[None]
 
         return solve_forward(rates, np.ones(1, dtype=np.intp), self.origin(), 0.0, times)
 
@@ -89,5 +90,5 @@ class MeanFieldContagion(DefaultChain):
         return {}
 
     @cached_property
-    def _margin(self) -> Hazards:
-        return Hazards([self.mean_hazard or 0.0])
+    def _margin(self) -> Curve:
+        return Hazards([self.mean_hazard or 0.0]).curves[0]

@@ -26,16 +26,15 @@ def measure(case: dict[str, Any]) -> dict[str, Any]:
     def spreads(points: int) -> list[float]:
         return [float(each.value_bc(today, curves, 0.0, 0.05, rho, rho, points)[3]) for each in tranches]
 
-    converged, times = spreads(400), []
+    usual, times = spreads(50), []
     for _ in range(case["repeats"]):
         start = time.perf_counter()
-        usual = spreads(50)
+        spreads(50)
         times.append(time.perf_counter() - start)
     return {
         "version": version("financepy"),
         "seconds": min(times),
         "spreads": usual,
-        "converged": converged,
         "survival": [float(curve.survival_prob(maturity)) for curve in curves],
     }
 

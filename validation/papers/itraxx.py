@@ -1,9 +1,15 @@
 """Five-year iTraxx Europe quotes on three dates, from Table 2 of Bielecki, Crepey and Herbertsson (2009)."""
 
+from collections.abc import Iterable
 from itertools import pairwise
+
+import pandas as pd
 
 from lattice.portfolio.pool import Pool
 from products.portfolio.swaps import CDS, IndexSwap, Swap, Tranche
+
+Cell = tuple[str, str, str, float, float, str]
+"""The table, row, column, value, printed value and remark."""
 
 POOL = Pool(125, recovery=0.4)
 RATE = 0.03
@@ -28,3 +34,10 @@ def quotes(date: str) -> list[Swap]:
         IndexSwap(running=index),
         CDS(running=single),
     ]
+
+
+def long_form(cells: Iterable[Cell]) -> pd.DataFrame:
+    """One row a cell, with its difference from the printed value."""
+    frame = pd.DataFrame(cells, columns=["table", "row", "column", "value", "printed", "remark"])
+    frame.insert(5, "difference", frame["value"] - frame["printed"])
+    return frame
