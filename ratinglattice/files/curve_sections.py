@@ -151,10 +151,11 @@ class _CurveSection(TableOptions):
             with located(f"{source}, {name}" if name else source):
                 curves[name] = self._curve(tenors, values, rates)
         levels = np.abs(np.concatenate([values for _, values in quotes.values()]))
-        if self.unit and self.quote != "discount" and (0 < levels.max() < 0.0015 or np.median(levels) > 0.25):
+        scaled = self.unit or self.file is not None
+        if scaled and self.quote != "discount" and (0 < levels.max() < 0.0015 or np.median(levels) > 0.25):
             warn(
-                f'{source}: with unit = "{self.unit}" the quotes run from {levels.min():.4%} to '
-                f"{levels.max():.4%}, which is unusual; check the unit"
+                f"{source}: the quotes run from {levels.min():.4%} to {levels.max():.4%}, which is unusual; "
+                "check the unit"
             )
         return curves
 

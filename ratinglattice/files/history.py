@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_SERIES = 500
+MAX_QUOTES = 10_000_000
 
 _FORMS = {"rates": lambda x: f'"{1e4 * x:.1f}bp"', "spreads": lambda x: f'"{x:.1%}"'}
 
@@ -175,6 +176,8 @@ def _quotes(kind: str, source: Source, settings: _Options) -> pd.DataFrame:
     if kind == "spreads" and (whole := [x for x in panel.table.header if is_risk_free(x) or x.endswith("EY")]):
         raise panel.table.error(f"'{whole[0]}' is a whole yield; give spreads over the default-free curve")
     values = fractions(panel, settings.unit if kind == "rates" else None, needed=kind == "rates")
+    if empty := [name for name, column in zip(panel.table.header, values.T, strict=True) if np.isnan(column).all()]:
+        panel.table.note(f"there are no quotes under {listed(empty)}")
     rows, columns = np.nonzero(~np.isnan(values))
     codes, names = pd.factorize(panel.names.ravel())
     keys = {"name": codes.reshape(panel.names.shape), "tenor": np.round(np.nan_to_num(panel.tenors), 9)}
@@ -193,6 +196,8 @@ def _joined(parts: list[pd.DataFrame], kind: str) -> pd.DataFrame:
         raise InputError(f"{kind}: the history has {groups.ngroups:,} series; give from 1 to {MAX_SERIES}")
     columns, series = groups.ngroup().to_numpy(), groups.size().index
     rows, dates = pd.factorize(quotes["date"], sort=True)
+    if len(dates) * len(series) > MAX_QUOTES:
+        raise InputError(f"{kind}: dates times series is past the limit of {MAX_QUOTES:,}; keep fewer of either")
     table = np.full((len(dates), len(series)), np.nan)
     table[rows, columns] = values = quotes["value"].to_numpy()
     for at in np.flatnonzero(table[rows, columns] != values):

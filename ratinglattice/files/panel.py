@@ -20,7 +20,11 @@ from lattice.ratings.labels import span_of
 from ratinglattice.files.headings import Heading, TenorUnit, in_years, read_heading, unit_of_time
 from ratinglattice.files.tables import Table, is_missing, looks_like_date, looks_like_number
 
+MAX_LABELS = 4000
+
 _DATE = re.compile(r"(?i)(?:\w+[ _]?)?(?:date|datum|fecha)|data|as[ _]?of|time[ _]?(?:period|stamp)")
+_RATING = re.compile(r"(?i)(?:\w+[ _])?(?:rating|grade)s?")
+_SUMMARIES = {"total", "totals", "grand total", "sum", "average", "avg", "mean", "median", "min", "max", "stdev"}
 _TENOR = re.compile(
     r"(?i)(?:tenors?|terms?|maturit\w+|expiry|pillar|horizon|laufzeit|[eé]ch[eé]ance|plazo|ttm|time|t|years?|yrs?"
     r"|months?|days)(?:[ _(\[].*)?"
@@ -80,10 +84,15 @@ def read_panel(
     `column` chooses among columns of values, and `today` turns maturity dates into years. `timed` says that the quotes
     mean nothing without maturities, so that dates must be those if nothing else is.
     """
-    table = _upright(table)
+    table = _without_fillers(_upright(table))
+    if table.width > MAX_LABELS:
+        raise table.error(f"has more than the limit of {MAX_LABELS:,} columns; keep those needed")
     if not len(table):
         raise table.error("has a header but no quotes; add them")
     keys = _key_columns(table, timed)
+    for key in keys.keys() - {"date"}:
+        if len(set(table.text(keys[key]))) > MAX_LABELS:
+            raise table.error(f"has more than the limit of {MAX_LABELS:,} {key}s; keep those needed", column=keys[key])
     others = [at for at in range(table.width) if at not in keys.values()]
     values = _value_columns(table, others, "tenor" in keys, column)
     headings = [read_heading(table.header[at]) for at in values]
@@ -124,6 +133,19 @@ def _upright(table: Table) -> Table:
     return table
 
 
+def _without_fillers(table: Table) -> Table:
+    """Without rows of dashes, and rows that sum up the others."""
+    firsts = table.text(0)
+    odd = {text for text in set(firsts) if is_missing(text) or text.lower().rstrip(":.") in _SUMMARIES}
+    rows = [at for at, text in enumerate(firsts) if text in odd] if odd else []
+    fillers = [at for at in rows if not is_missing(firsts[at]) or all(map(is_missing, table.cells[at]))]
+    if not fillers:
+        return table
+    places = ", ".join(str(table.lines[at]) for at in fillers[:8]) + ", ..." * (len(fillers) > 8)
+    table.note(f"rows that are empty or sum up the others are left out ({table.row_word} {places})")
+    return table.take(rows=np.delete(np.arange(len(table)), fillers))
+
+
 def _sample(table: Table, column: int) -> list[str]:
     return [text for text in table.cells[:: len(table) // 100 + 1, column].tolist() if not is_missing(text)]
 
@@ -151,8 +173,10 @@ def _key_columns(table: Table, timed: bool) -> dict[str, int]:
 
     named = [at for at in free if _TENOR.fullmatch(table.header[at]) and not _DATE.fullmatch(table.header[at])]
     dated = [at for at in free if kinds[at] == "date"]
+    spelled = [at for at in free if kinds[at] != "date" and _share(table, at, ratings=False) > 0.5]
+    if spelled and all(heading.bare for heading in headings if heading.tenor):
+        across = False  # the numbers in the header name ratings
     if not across:
-        spelled = [at for at in free if kinds[at] != "date" and _share(table, at, ratings=False) > 0.5]
         maturing = [at for at in dated if re.match("(?i)matur|expir|pillar", table.header[at])]
         claim("tenor", spelled, [at for at in named if kinds[at] != "date"], maturing, dated[-1:] * timed)
     if "tenor" in keys:  # a ticker or an end date only says again which maturity a row has
@@ -161,6 +185,8 @@ def _key_columns(table: Table, timed: bool) -> dict[str, int]:
     claim("date", dated, [at for at in free if _DATE.fullmatch(table.header[at]) and kinds[at] == "number"])
     texts = [at for at in free if kinds[at] == "text" and not _DATE.fullmatch(table.header[at])]
     claim("name", sorted(texts, key=lambda at: -_share(table, at, ratings=True)))
+    if "name" not in keys:
+        claim("name", [at for at in free if _RATING.fullmatch(table.header[at]) and kinds[at] == "number"])
     if not keys and not across and table.width > 1 and len(table) > 1:
         claim("tenor", [at for at in free[:2] if at == 0 or _counts_rows(table, 0) if not _counts_rows(table, at)])
     return keys

@@ -92,7 +92,12 @@ def fractions(panel: Panel, unit: str | None, *, needed: bool = True) -> Floats:
     if unit and (other := set(np.unique(numbers.marks)) - {"", unit}):
         table.note(f'cells marked {other.pop()} are read so, whatever unit = "{unit}" says')
     values = numbers.fractions(unit)
-    headed = replace(table, title=(panel.corner, *table.title))
+    # The "40%" of "40% recovery" is a figure, and says nothing of the quotes' unit.
+    title, footnotes = (
+        tuple(re.sub(r"(?i)\d ?(?:%|bps?\b|per ?cent|basis points)", "", line) for line in lines)
+        for lines in ((panel.corner, *table.title), table.footnotes)
+    )
+    headed = replace(table, title=title, footnotes=footnotes)
     for at in np.flatnonzero(bare.any(axis=0)).tolist():
         stated = "%" if is_fred_series(table.header[at]) else headed.stated_unit(at)
         if unit and stated not in (None, unit):

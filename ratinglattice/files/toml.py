@@ -11,11 +11,12 @@ import numbers
 import os
 import re
 import tomllib
+import types
 import unicodedata
 from collections.abc import Mapping
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
@@ -31,7 +32,7 @@ _RATE = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d{1,3})?) ?(%|pct|pe
 _FILE_KEY = re.compile(r'(\bfile\s*=\s*)"([^"\n]*\\[^"\n]*)"')
 _SYNTAX_REMEDIES = (
     (r"[“”„‘’«»]", 'it has curly quotes; retype them as straight ones (")'),
-    (r"[\xa0\u2000-\u200b\u202f\u3000\ufeff]", "it has a non-breaking or invisible space; retype the spaces"),
+    (r"^```", "remove the Markdown fences around the text"),
     (r"[−–—]", "it has a typographic dash; retype it as a plain minus (-)"),
     (r"(?i)[=\[,]\s*[+-]?[\d.,]+\s*(%|bp)", 'a number with a unit needs quotes, as in "3%" or "25bp"'),
     (r"=\s*[+-]?\d+,\d+\s*$", "write a decimal point, not a comma"),
@@ -52,11 +53,21 @@ def load_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
         # To TOML, "data\new.csv" holds a line break; to its author, a folder.
         text = _FILE_KEY.sub(lambda found: f'{found[1]}"{_forward_slashes(found[2])}"', text)
         try:
-            return tomllib.loads(text)
+            return _parse(text, path)
         except tomllib.TOMLDecodeError as error:
             raise InputError(_syntax_message(str(error), text)) from None
         except (RecursionError, ValueError):
             raise InputError("a value is too long or too deeply nested to read; is this a TOML file?") from None
+
+
+def _parse(text: str, path: object) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        # Text pasted from a web page or a document often has these, and they cannot be seen.
+        data = tomllib.loads(re.sub("[\xa0\u2000-\u200b\u202f\u3000]", " ", text))
+    note(f"{path}: non-breaking and invisible spaces are read as plain ones")
+    return data
 
 
 def resolve_path(folder: Path, name: str | os.PathLike[str]) -> Path:
@@ -176,7 +187,21 @@ class Section(BaseModel):
                     raise InputError(f"unknown key '{_clipped(str(key))}'; {suggest(str(key), known)}")
                 if field and _holds_boolean(value) and not _admits_boolean(field.annotation):
                     raise InputError(f"{key} = {shown(value)} cannot be true or false; give its value")
+            return {
+                key: _as_listed(value, known[key].annotation) if key in known else value for key, value in data.items()
+            }
         return data
+
+
+def _as_listed(value: Any, annotation: Any) -> Any:
+    """One of a fixed list of words, whatever its letter case."""
+    if not isinstance(value, str) or get_origin(annotation) not in (Literal, Union, types.UnionType):
+        return value
+    for member in get_args(annotation):
+        if isinstance(member, str) and member.casefold() == value.strip().casefold():
+            return member
+        value = _as_listed(value, member)
+    return value
 
 
 def _holds_boolean(value: object) -> bool:

@@ -68,6 +68,7 @@ def test_headings(text, name, years):
         "Curve,10 Yr,6 Mo,2 Yr\nUSD,4.2,3.1,3.5\n",
         "Tenor,Rate\n10y,4.2\n6m,3.1\n2y,3.5\n",
         "Maturity (months);Taux\n6;3,1\n24;3,5\n120;4,2\n",
+        "Tenor,Rate\n-,-\n6m,3.1\n2y,3.5\n10y,4.2\nAverage,3.6\n",
         "6m,3.1\n2y,3.5\n10y,4.2\n",
         "0.5,3.1\n2,3.5\n10,4.2\n",
         "x,y\n0.5,3.1\n2,3.5\n10,4.2\n",
@@ -123,6 +124,11 @@ def test_spreads_without_maturities_are_flat(file, text):
     assert curves["A"].forward([0, 30]).tolist() == [0.006, 0.006]
     assert curves["BBB"].forward(7) == 0.012
     assert "held at every maturity" in said(messages)
+
+
+@pytest.mark.parametrize("text", ["Grade,1y,5y\n1,60,80\n2,120,150\n", "Tenor,1,2\n1y,60,120\n5y,80,150\n"])
+def test_ratings_may_be_numbers(file, text):
+    assert read_spreads(file(text), quote="zero", unit="bp")["2"].zero_rate([1, 5]) == pytest.approx([0.012, 0.015])
 
 
 def test_a_series_is_a_curve():
@@ -185,6 +191,7 @@ def test_column_chooses_a_curve_or_a_side(file):
         ("Tenor,Rate\n1y,4\n2x,5\n3y,5\n", {}, "line 3.*'2x' is not a maturity"),
         ("Tenor,Rate\n1y,4\n2y,5..\n3y,5\n", {}, "line 3.*not a number"),
         ("Tenor,Rate\n3,4\n12,4\n24,5\n60,5\n", {}, "tenor_unit"),
+        ("Spreads at 40% recovery\nTenor,Rate\n1y,40\n2y,50\n", {"unit": None}, "has no unit"),
         ("Tenor,Rate\n", {}, "no quotes"),
         ("Rating,1-3 Yr,3-5 Yr\nA,1,2\nB,2,3\n", {}, "several columns"),
     ],

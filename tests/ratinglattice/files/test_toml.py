@@ -45,7 +45,7 @@ def test_encodings_and_line_ends(load, encoding, ending):
     ("line", "remedy"),
     [
         ("flat = “3%”", "curly quotes"),
-        ("flat =\xa00.03", "non-breaking"),
+        ("```toml", "Markdown fences"),
         ("flat = −0.01", "plain minus"),
         ("flat = 3%", "needs quotes"),
         ("values = [25bp, 30bp]", "needs quotes"),
@@ -82,6 +82,12 @@ def test_windows_paths(load, written):
 def test_other_files_are_refused(load, content, message):
     with pytest.raises(InputError, match=message):
         load(content)
+
+
+def test_invisible_spaces_and_letter_case_do_not_matter(load):
+    with collecting() as messages:
+        assert validate(Outer, load('kind =\xa0"Zero"'), "f").kind == "zero"
+    assert "non-breaking" in str(messages[0])
 
 
 def test_missing_files_and_folders_are_refused(tmp_path):
