@@ -81,16 +81,16 @@ class FactorLattice:
         self.dynamics, self.times, self.steps = dynamics, times, np.diff(times)
         later, spaced = times[1:], np.minimum(self.steps, resolution)
         y_fading, x_fading = np.exp(-dynamics.b * self.steps), np.exp(-dynamics.a * self.steps)
-        y_shock, z_shock, beta = self._independent(self.steps)
+        short = (self.steps < 0.4 * resolution).tolist()
+        y_shock, z_shock, beta = self._independent(self.steps, short)
         self.beta = np.concatenate([[0.0], beta])
         pull = x_fading * self.beta[:-1] - y_fading * beta  # of y on the mean of z
         self._moves = np.array([y_fading, x_fading, pull, y_shock, z_shock]).T.tolist()
         y_variance = dynamics.spread_variance(later)
         z_variance = dynamics.rate_variance(later) - 2 * beta * dynamics.covariance(later) + beta**2 * y_variance
-        short = (self.steps < 0.4 * resolution).tolist()
         # Discounting shifts the weight toward low rates, by up to the deviation of their integral.
         width = _WIDTH + dynamics.sigma * np.sqrt(later / 3) * np.minimum(later, 2 / max(dynamics.a, 1e-9))
-        y_spaced, z_spaced, _ = self._independent(spaced)
+        y_spaced, z_spaced, _ = self._independent(spaced, short)
         self.y = _axis(np.sqrt(y_variance), y_spaced, short, y_fading, width)
         self.z = _axis(np.sqrt(np.maximum(z_variance, 0.0)), z_spaced, short, x_fading, width)
 
@@ -104,11 +104,13 @@ class FactorLattice:
         self._room, self._kept = _KEPT_BRANCHES, dict[int, tuple[Floats, Floats]]()
         self._excess = np.zeros(len(self.steps))
 
-    def _independent(self, steps: Floats) -> tuple[Floats, Floats, Floats]:
+    def _independent(self, steps: Floats, short: list[bool]) -> tuple[Floats, Floats, Floats]:
         """The deviations of the shocks to y and z over each step, and beta."""
         y_variance, covariance = self.dynamics.spread_variance(steps), self.dynamics.covariance(steps)
         beta = covariance / np.where(y_variance, y_variance, 1.0)
-        z_variance = np.maximum(self.dynamics.rate_variance(steps) - beta * covariance, 0.0)
+        for i in np.flatnonzero(short[1:]):  # three branches cannot carry a turn of the axes as well
+            beta[i + 1] = beta[i]
+        z_variance = np.maximum(self.dynamics.rate_variance(steps) - beta**2 * y_variance, 0.0)
         return np.sqrt(y_variance), np.sqrt(z_variance), beta
 
     def check_size(self, values: int) -> None:

@@ -23,9 +23,9 @@ TOLERANCE = 0.005  # per 100
 # The coupon grid of Enron's 1989 notes, from section 7 of Acharya, Das and Sundaram (2001).
 ENRON_GRID = {
     "AAA": 0.092,
-    "AA": 0.093,
-    "A": 0.094,
-    "BBB": 0.095,
+    "AA+..AA-": 0.093,
+    "A+..A-": 0.094,
+    "BBB+..BBB-": 0.095,
     "BB+": 0.12,
     "BB": 0.125,
     "BB-": 0.13,
