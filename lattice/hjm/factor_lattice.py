@@ -16,7 +16,7 @@ from lattice.hjm.dynamics import Dynamics
 
 MAX_BRANCHES = 30_000_000  # in one step
 MAX_VALUES = 25_000_000  # on one level
-_WIDTH = 5.0  # standard deviations on each side
+_WIDTH = 4.7  # standard deviations on each side
 _DENSITY = 0.8  # nodes to a standard deviation of one step; the step's variance is then right to 2e-4
 _KEPT_BRANCHES = 12_000_000  # probabilities worth holding between the forward and the backward pass
 _REMEDY = "lower --steps-per-year, or write frequent exercise dates as one continuous window"
@@ -89,10 +89,11 @@ class FactorLattice:
         y_variance = dynamics.spread_variance(later)
         z_variance = dynamics.rate_variance(later) - 2 * beta * dynamics.covariance(later) + beta**2 * y_variance
         # Discounting shifts the weight toward low rates, by up to the deviation of their integral.
-        width = _WIDTH + dynamics.sigma * np.sqrt(later / 3) * np.minimum(later, 2 / max(dynamics.a, 1e-9))
+        tilt = dynamics.sigma * np.sqrt(later / 3) * np.minimum(later, 2 / max(dynamics.a, 1e-9))
         y_spaced, z_spaced, _ = self._independent(spaced, short)
-        self.y = _axis(np.sqrt(y_variance), y_spaced, short, y_fading, width)
-        self.z = _axis(np.sqrt(np.maximum(z_variance, 0.0)), z_spaced, short, x_fading, width)
+        self.z_deviations = np.sqrt(np.concatenate([[0.0], np.maximum(z_variance, 0.0)]))
+        self.y = _axis(np.sqrt(y_variance), y_spaced, short, y_fading, _WIDTH + abs(dynamics.rho) * tilt)
+        self.z = _axis(self.z_deviations[1:], z_spaced, short, x_fading, _WIDTH + tilt)
 
         sizes = [len(y) * len(z) * len(ahead) for y, z, ahead in zip(self.y, self.z, self.z[1:], strict=False)]
         if max(sizes) > MAX_BRANCHES:
@@ -100,7 +101,7 @@ class FactorLattice:
                 f"the lattice would have {max(sizes):,} branches in one step, over the limit of {MAX_BRANCHES:,}; "
                 f"{_REMEDY}"
             )
-        self._widest = max(len(y) * len(z) for y, z in zip(self.y, self.z, strict=True))
+        self.widest = max(len(y) * len(z) for y, z in zip(self.y, self.z, strict=True))
         self._room, self._kept = _KEPT_BRANCHES, dict[int, tuple[Floats, Floats]]()
         self._excess = np.zeros(len(self.steps))
 
@@ -115,9 +116,9 @@ class FactorLattice:
 
     def check_size(self, values: int) -> None:
         """Refuse to carry that many values at each node, if the widest level could not hold them."""
-        if self._widest * values > MAX_VALUES:
+        if self.widest * values > MAX_VALUES:
             raise InputError(
-                f"the lattice would hold {self._widest * values:,} values on one level ({self._widest:,} nodes, "
+                f"the lattice would hold {self.widest * values:,} values on one level ({self.widest:,} nodes, "
                 f"{values:,} at each), over the limit of {MAX_VALUES:,}; {_REMEDY}"
             )
 
@@ -133,13 +134,19 @@ class FactorLattice:
         (y_fading, x_fading, pull, y_shock, z_shock), y = self._moves[level], self.y[level]
         along_y = _branches(y_fading * y, y_shock, self.y[level + 1])[0] if y_shock else _CERTAIN
         means = x_fading * self.z[level][None]
-        along_z, self._excess[level] = _branches(
-            means + pull * y[:, None] if pull else means, z_shock, self.z[level + 1]
-        )
+        along_z = self._along_z(level, means + pull * y[:, None] if pull else means, z_shock)
         if along_z.size <= self._room:
             self._room -= along_z.size
             self._kept[level] = along_y, along_z
         return along_y, along_z
+
+    def _along_z(self, level: int, means: Floats, shock: float) -> Floats:
+        weights, self._excess[level] = _branches(means, shock, self.z[level + 1])
+        return weights
+
+    def widen(self, level: int, values: Floats) -> Floats:
+        """Values at all the nodes of a level after today's; only a thin lattice has anything to do."""
+        return values
 
     def expect(self, level: int, values: Floats, scale: float = 1.0) -> Floats:
         """`scale` times the expectation, at each node of a level, of values on the next."""

@@ -1,16 +1,11 @@
-"""The recombining lattice: factors, short spreads and rating migration, fitted to one issuer's curve.
-
-Each step is two periods of the paper. Nothing moves in the first; between them the factors and the rating move
-independently; nothing moves in the second. Discounting at both ends in this way is second-order accurate, and keeps
-(4.3) exact, so Propositions 3.1 and 3.2 hold at every node.
-"""
+"""The recombining lattice: factors, short spreads and rating migration, fitted to one issuer's curve."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,12 +14,14 @@ from lattice.curves.curve import Curve
 from lattice.errors import InputError
 from lattice.hjm.factor_lattice import FactorLattice
 from lattice.hjm.spread_process import SpreadProcess, migration_steps
+from lattice.hjm.stepping import Step, Stepper
+from lattice.hjm.thin_lattice import thinned
+from lattice.ratings.chain import MemoryStates
 
 if TYPE_CHECKING:
     import pandas as pd
 
 RISK_FREE = "risk-free"
-_KEPT_DISCOUNTS = 5_000_000  # between the forward and the backward pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,25 +38,6 @@ class LatticeNode:
     forwards: pd.DataFrame
 
 
-class Step(NamedTuple):
-    """One step of (7.1): `scale` x `before` x the expectation over factors and ratings of `after` x the values."""
-
-    factors: FactorLattice
-    level: int
-    before: Floats
-    after: Floats
-    scale: float
-    migration: Floats | None
-
-    def back(self, values: Floats) -> Floats:
-        """Values (..., Y', Z', N) on the next level, valued on this one."""
-        values = self.factors.expect(self.level, values * self.after, self.scale)
-        if self.migration is not None and len(self.migration) > 1:
-            values = (values.reshape(-1, len(self.migration)) @ self.migration.T).reshape(values.shape)
-        values *= self.before
-        return values
-
-
 class RecombiningLattice:
     """The model on a time grid, with the second stage of calibration done on the nodes themselves.
 
@@ -71,60 +49,49 @@ class RecombiningLattice:
 
     def __init__(self, process: SpreadProcess, factors: FactorLattice, rates: Curve, spread: Curve, start: int) -> None:
         self.process, self.factors, self.times, self.start = process, factors, factors.times, start
-        self._rates, self._size = rates, len(process.chain)
+        self._size = len(process.chain)
         factors.check_size(self._size)
-        steps, a = factors.steps, process.dynamics.a
-        self.migration = migration_steps(process.chain.survival_conditioned, steps)
-        # Given both ends of a step, the mean of the integral of x is this weight times their sum.
-        weights = np.tanh(a * steps / 2) / a if a else steps / 2
-        self._halves = np.array([weights, np.round(steps / 2, 14)]).T.tolist()
-        self._room, self._kept = _KEPT_DISCOUNTS, dict[tuple[int, float, bool], Floats]()
+        self.migration = migration_steps(process.chain.survival_conditioned, factors.steps)
         self._spreads = process.on_levels(self.times, factors.y)
-        self._risky_scale = self._fit(rates.integral(self.times) + spread.integral(self.times), risky=True)
-        factors.report_excess_variance()
+        self._rate_integral, self._spread_integral = rates.integral(self.times), spread.integral(self.times)
+
+    def _risky_on(self, factors: FactorLattice) -> Stepper:
+        stepper = Stepper(factors, self._spreads, self.migration)
+        return stepper.fit(self._rate_integral + self._spread_integral, self.start)
 
     @cached_property
-    def _risk_free_scale(self) -> list[float]:
-        return self._fit(self._rates.integral(self.times), risky=False)
+    def _risky(self) -> Stepper:
+        stepper = self._risky_on(self.factors)
+        self.factors.report_excess_variance()
+        return stepper
 
-    def _fit(self, integral: Floats, risky: bool) -> list[float]:
-        """The deterministic discount of each step that makes the state prices sum to the market's zeros."""
-        mass = np.eye(self._size)[self.start].reshape(1, 1, -1) if risky else np.ones((1, 1, 1))
-        totals = [1.0]
-        for level in range(len(self.migration)):
-            mass *= self._discount(level, level, risky)
-            mass = self.factors.carry(level, mass, 1 / totals[-1])
-            if risky and self._size > 1:
-                mass = (mass.reshape(-1, self._size) @ self.migration[level]).reshape(mass.shape)
-            mass *= self._discount(level, level + 1, risky)
-            totals.append(float(mass.sum()))
-        return list((np.exp(integral[:-1] - integral[1:]) / totals[1:]).tolist())
+    @cached_property
+    def _risk_free(self) -> Stepper:
+        return self.risk_free_on(self.factors)
 
-    def _discount(self, step: int, level: int, risky: bool) -> Floats:
-        """(Y, Z, S or 1) the random part of the discount over the half of a step that touches a level."""
-        weight, length = self._halves[step]
-        key = level, length, risky
-        discount = self._kept.get(key)
-        if discount is None:
-            discount = np.exp(-weight * self.factors.rate_factor(level))[:, :, None]
-            if risky:
-                discount = discount * np.exp(-length * self._spreads[level])
-            if self._room < 0:
-                self._kept.popitem()  # the latest is kept in any case, for the step on the level's other side
-            self._kept[key] = discount
-            self._room -= discount.size
-        return discount
+    def risk_free_on(self, factors: FactorLattice) -> Stepper:
+        """The steps of values that cannot default, on this lattice's factors or their thin form."""
+        return Stepper(factors).fit(self._rate_integral)
 
-    def half_discount(self, step: int, level: int, *, risky: bool = True) -> Floats:
-        """(Y, Z, S or 1) the zero price over that half of the step: Pi_k(t, t + h) of (4.3), or P(t, t + h)."""
-        scale = (self._risky_scale if risky else self._risk_free_scale)[step]
-        return self._discount(step, level, risky) * math.sqrt(scale)
+    def steppers(self, pairs: MemoryStates) -> tuple[Stepper, Stepper]:
+        """The steps of values by pair: one for those that are smooth in the rate, and one on all the nodes."""
+        smooth = self._risky_on(thinned(self.factors, len(pairs)))
+        if len(pairs) != self._size or pairs.memory.any():
+            lifted = migration_steps(pairs.lift(self.process.chain.survival_conditioned), self.factors.steps)
+            spreads = [level.take(pairs.state, axis=-1) for level in self._spreads]
+            smooth = Stepper(smooth.factors, spreads, lifted, smooth.scales)
+        if smooth.factors is self.factors:
+            return smooth, smooth
+        return smooth, Stepper(self.factors, smooth.spreads, smooth.migration, smooth.scales)
 
     def step(self, level: int, *, risky: bool = True) -> Step:
         """The step from a level to the next, for values by state, or with one column if they cannot default."""
-        before, after = self._discount(level, level, risky), self._discount(level, level + 1, risky)
-        scale = (self._risky_scale if risky else self._risk_free_scale)[level]
-        return Step(self.factors, level, before, after, scale, self.migration[level] if risky else None)
+        return (self._risky if risky else self._risk_free).step(level)
+
+    def half_discount(self, step: int, level: int, *, risky: bool = True) -> Floats:
+        """(Y, Z, S or 1) the zero price over the half of a step at one end: Pi_k(t, t + h) of (4.3), or P(t, t + h)."""
+        whole = self.step(step, risky=risky)
+        return (whole.before if level == step else whole.after) * math.sqrt(whole.scale)
 
     def shape(self, level: int) -> tuple[int, int]:
         """The number of nodes along the spread factor and along the rate factor."""

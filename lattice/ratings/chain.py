@@ -78,21 +78,21 @@ class MemoryStates:
     @classmethod
     def reachable(cls, update: Ints, moves: Floats | csr_array, memory: int, starts: Ints) -> MemoryStates:
         """The pairs reachable from any of `starts`, entered with `memory`, along the nonzero entries of `moves`."""
-        keep = np.zeros(update.shape, dtype=bool)
-        if len(update) == 1 and len(np.unique(starts)) == update.shape[1]:
-            keep[:] = True
-        else:
-            import networkx as nx
+        keep = np.ones(update.shape, dtype=bool)
+        if len(update) > 1 or len(set(starts.tolist())) < update.shape[1]:
+            # For the many moves of two agencies, networkx would take longer than some prices do.
+            from scipy.sparse import coo_array
+            from scipy.sparse.csgraph import breadth_first_order
 
-            size = update.shape[1]
+            size, today = update.shape[1], update.size
             source, target = moves.nonzero()
-            graph = nx.DiGraph()
-            graph.add_edges_from((-1, pair) for pair in (update[memory, starts] * size + starts).tolist())
-            for held, after in enumerate(update):
-                settled = after[source] == held
-                tails, heads = held * size + source[settled], (after[target] * size + target)[settled]
-                graph.add_edges_from(zip(tails.tolist(), heads.tolist(), strict=True))
-            keep.flat[list(nx.descendants(graph, -1))] = True
+            held, move = np.nonzero(update[:, source] == np.arange(len(update))[:, None])
+            tails = np.concatenate([held * size + source[move], np.full(len(starts), today)])
+            entered = np.concatenate([target[move], starts])
+            heads = update[np.concatenate([held, np.full(len(starts), memory)]), entered] * size + entered
+            graph = coo_array((np.ones(len(tails)), (tails, heads)), shape=(today + 1, today + 1)).tocsr()
+            keep[:] = False
+            keep.flat[breadth_first_order(graph, today, return_predecessors=False)[1:]] = True
         position = np.where(keep, np.cumsum(keep).reshape(keep.shape) - 1, -1)
         return cls(update, *np.nonzero(keep), position)
 

@@ -11,14 +11,15 @@ loss is of second order in the difference.
 
 from bisect import bisect
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from lattice.arrays import Bools, Floats
 from lattice.errors import InputError
-from lattice.hjm.recombining import RecombiningLattice, Step
+from lattice.hjm.recombining import RecombiningLattice
 from lattice.hjm.smoothing import positive_part
-from lattice.hjm.spread_process import migration_steps
+from lattice.hjm.stepping import Step, Stepper
 from lattice.ratings.chain import MemoryStates
 from products.claim import FACE, SAME_TIME, Claim, Exercise
 
@@ -32,7 +33,7 @@ class Induction:
     """One backward pass.
 
     `bond` and `option` are (P, Y, Z, N): the fixed part, and while a coupon is owed to it, the part per unit. The
-    options are left out after their last date, and the bond before their first.
+    options are left out after their last date, and the bond, which needs few nodes in Z, before their first.
     """
 
     def __init__(
@@ -43,10 +44,9 @@ class Induction:
         self.index_weights = claim.index_weights().tolist()
         self.known = not (claim.follows_rating or any(self.index_weights))
         self.today = int(pairs.enter(claim.memory, lattice.start))
-        self.lifted = None  # migration between pairs, where they are not just the states
-        if len(pairs) != len(lattice.process.chain) or pairs.memory.any():
-            self.lifted = migration_steps(pairs.lift(lattice.process.chain.survival_conditioned), lattice.factors.steps)
-        self.bond = np.full((1, *lattice.shape(-1), len(pairs)), claim.redemption)
+        self.smooth, self.full = lattice.steppers(pairs)
+        nodes = len(lattice.factors.y[-1]), len(self.smooth.factors.z[-1])
+        self.bond = np.full((1, *nodes, len(pairs)), claim.redemption)
         self.option = _NOTHING
         self.risk_free = _NOTHING  # the zero to the period's end, for a floating coupon
 
@@ -70,10 +70,11 @@ class Induction:
                     self._owe_coupon(period)
                 self._step(level, period, loss if level < first else 1.0)
             if period is not None and (level == 0 or times[level] <= dates[period] + SAME_TIME):
-                self._set_coupon(period)
+                self._set_coupon(level, period)
                 period = None
             for right in rights.get(level, ()):
                 self._exercise(level, right, period)
+        self.lattice.factors.report_excess_variance()
         return float(self.option[0, 0, 0, self.today])
 
     def _rights_by_level(self, times: list[float]) -> dict[int, list[Exercise]]:
@@ -94,40 +95,45 @@ class Induction:
             self.bond = np.concatenate([self.bond + self._past(period), np.ones_like(self.bond)])
             self.risk_free = np.ones((*self.bond.shape[1:3], 1)) if self.index_weights[period] else _NOTHING
 
+    @cached_property
+    def _safe(self) -> Stepper:
+        return self.lattice.risk_free_on(self.smooth.factors)
+
     def _step(self, level: int, period: int | None, loss: float) -> None:
-        step, accruing = self._pair_step(level, loss), None
+        accruing = None
         if period is not None and self.claim.immediate:
             length = self.claim.times[period + 1] - self.claim.times[period]
             accruing = self.coupons[period] * (self.lattice.factors.steps[level] / length / 2)
-            self._pay(accruing)
+            self._pay(level + 1, accruing)
         if len(self.bond):
-            self.bond = step.back(self.bond)
+            self.bond = self.smooth.step(level).back(self.bond)
         if len(self.option):
-            self.option = step.back(self.option)
+            self.option = self._option_step(level, loss).back(self.option)
         if len(self.risk_free):
-            self.risk_free = self.lattice.step(level, risky=False).back(self.risk_free)
+            self.risk_free = self._safe.step(level).back(self.risk_free)
         if accruing is not None:
-            self._pay(accruing)
+            self._pay(level, accruing)
 
-    def _pair_step(self, level: int, loss: float) -> Step:
-        step = self.lattice.step(level)
-        if loss < 1:  # the default rate is the spread over the loss
-            safe = self.lattice.step(level, risky=False)
-            step = step._replace(
-                before=safe.before * (step.before / safe.before) ** (1 / loss),
-                after=safe.after * (step.after / safe.after) ** (1 / loss),
-                scale=safe.scale * (step.scale / safe.scale) ** (1 / loss),
-            )
-        if self.lifted is None:
+    def _option_step(self, level: int, loss: float) -> Step:
+        step = self.full.step(level)
+        if loss == 1:
             return step
-        before, after = (half.take(self.pairs.state, axis=-1) for half in (step.before, step.after))
-        return step._replace(before=before, after=after, migration=self.lifted[level])
+        safe = self.lattice.step(level, risky=False)  # the default rate is the spread over the loss
+        return step._replace(
+            before=safe.before * (step.before / safe.before) ** (1 / loss),
+            after=safe.after * (step.after / safe.after) ** (1 / loss),
+            scale=safe.scale * (step.scale / safe.scale) ** (1 / loss),
+        )
 
-    def _pay(self, amount: Floats) -> None:
-        """Add an amount of the running coupon to whatever has a part per unit."""
-        for values in (self.bond, self.option):
-            if len(values) == 2:
-                values[0] += amount * values[1]
+    def _pay(self, level: int, amount: Floats) -> None:
+        """Add an amount of the running coupon, by pair or at the bond's nodes, to whatever has a part per unit."""
+        if len(self.bond) == 2:
+            self.bond[0] += amount * self.bond[1]
+        if len(self.option) == 2:
+            self.option[0] += self._widened(level, amount) * self.option[1]
+
+    def _widened(self, level: int, values: Floats) -> Floats:
+        return self.smooth.factors.widen(level, values) if level and values.ndim > 1 else values
 
     def _elapsed(self, period: int, time: float) -> float:
         start, end = self.claim.times[period : period + 2]
@@ -139,22 +145,23 @@ class Induction:
             return 0.0
         return self.index_weights[period] * (self.risk_free ** (-1 / (1 - self._elapsed(period, time))) - 1)
 
-    def _set_coupon(self, period: int) -> None:
+    def _set_coupon(self, level: int, period: int) -> None:
         """At a period's start, or today for one that is running: fold the coupon into the values."""
         if not self.known:
             time = max(float(self.claim.times[period]), 0.0)
             share = self._elapsed(period, time) if self.claim.immediate else 1.0
-            self._pay(share * self.coupons[period] + self._index(period, time))
+            self._pay(level, share * self.coupons[period] + self._index(period, time))
             self.bond, self.option, self.risk_free = self.bond[:1], self.option[:1], _NOTHING
 
     def _exercise(self, level: int, right: Exercise, period: int | None) -> None:
         """Use a right where it pays; `period` is the one that is running, if a coupon is accruing."""
-        if len(self.option) < len(self.bond):
-            started = np.zeros_like(self.bond)
+        bond = self._widened(level, self.bond)
+        if len(self.option) < len(bond):
+            started = np.zeros_like(bond)
             if len(self.option):
                 started[0] = self.option[0]
             self.option = started
-        strike, whole = right.price, self.bond + self.option
+        strike, whole = right.price, bond + self.option
         if period is not None:
             coupon, share = self._running_coupon(level, right, period)
             strike += self._past(period)
@@ -179,7 +186,8 @@ class Induction:
                 )
             return self.coupons[period] * self._elapsed(period, time), 1.0
         setting = [self.today] if self.claim.times[period] <= 0 else slice(None)
-        return self.coupons[period, setting] + self._index(period, time), self.claim.accrued_share(right, time)
+        coupon = self.coupons[period, setting] + self._index(period, time)
+        return self._widened(level, coupon), self.claim.accrued_share(right, time)
 
     def _change(self, level: int, right: Exercise, surplus: Floats, used: Floats | None = None) -> Floats:
         """What a right adds where ending the bond pays `surplus` more than keeping it; `used` receives its slope."""
