@@ -10,6 +10,7 @@ first-order autoregression, less that estimate's upward bias of about 4 / years 
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -121,7 +122,7 @@ def fit_rates(changes: Changes, tenors: Floats, *, par: bool) -> tuple[Parameter
     level = changes.starts.mean(axis=0) if par else np.zeros(len(tenors))
     observed = np.log(changes.volatilities)
 
-    def log_loadings(reversion: float) -> Floats:
+    def log_loadings(reversion: float, level: Floats = level) -> Floats:
         return np.log(exprel(-(reversion + level) * tenors) / exprel(-level * tenors) * changes.damping(reversion))
 
     def misfit(x: Floats) -> Floats:
@@ -134,15 +135,17 @@ def fit_rates(changes: Changes, tenors: Floats, *, par: bool) -> tuple[Parameter
         error = np.hypot(_stderr(changes.influence[:, 0]), slope * reversion.stderr)
         return Parameter(sigma, sigma * float(error), changes.basis), reversion
     fit = least_squares(misfit, [observed.mean(), 0.05], bounds=([-np.inf, 0], [np.inf, _FASTEST_REVERSION]))
-    influence = changes.influence @ np.linalg.pinv(fit.jac).T
+    response = np.linalg.pinv(fit.jac)
+    influence = changes.influence @ response.T
+    # Besides sampling error: one factor does not fit every maturity, and par yields' loadings drift with their level.
+    scatter = np.linalg.norm(response, axis=1) * np.sqrt(2 * fit.cost / max(len(tenors) - 2, 1))
+    drift = response @ (log_loadings(fit.x[1], level + par * changes.starts.std(axis=0)) - log_loadings(fit.x[1]))
+    errors = [math.hypot(_stderr(influence[:, k]), scatter[k], drift[k]) for k in range(2)]
     sigma, speed = float(np.exp(fit.x[0])), float(fit.x[1]) if fit.x[1] > 1e-6 else 0.0
     basis = f"the fall of volatility from {tenors.min():g} to {tenors.max():g} years"
     if not speed:
         warn("yield volatility does not fall with maturity in this history, so rates_mean_reversion is held at 0")
-    return (
-        Parameter(sigma, sigma * _stderr(influence[:, 0]), changes.basis),
-        Parameter(speed, _stderr(influence[:, 1]), basis),
-    )
+    return Parameter(sigma, sigma * errors[0], changes.basis), Parameter(speed, errors[1], basis)
 
 
 def fit_spreads(changes: Changes, tenors: Floats) -> tuple[Parameter, Parameter]:

@@ -47,8 +47,8 @@ def test_a_long_history_gives_back_its_parameters(quote):
 
 
 def test_estimates_are_centred_and_their_errors_honest():
-    tables = [estimate_volatility(*simulated(seed), unit="%", quote="zero").parameters for seed in range(40)]
-    for name in ("rates", "spreads", "spreads_mean_reversion", "correlation"):
+    tables = [estimate_volatility(*simulated(seed, par=True), unit="%").parameters for seed in range(40)]
+    for name in TRUE:
         estimates, errors = np.array([table.loc[name, ["estimate", "stderr"]] for table in tables], dtype=float).T
         assert abs(estimates.mean() - TRUE[name]) < 3 * estimates.std() / np.sqrt(len(tables))
         assert 0.7 < errors.mean() / estimates.std() < 1.45

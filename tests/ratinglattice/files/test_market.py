@@ -11,6 +11,9 @@ from lattice.curves.volatility import Volatility
 from lattice.errors import InputError, collecting
 from lattice.hjm.forward_volatility import ParametricVolatility
 from lattice.ratings.adjustment import Adjustment
+from products.bond import Bond
+from products.coupons import Coupon
+from products.pricing import price
 from ratinglattice.files.market import market_files, read_market
 from tests.lattice.curves.test_bootstrap import bond_price
 
@@ -78,6 +81,14 @@ def test_the_examples_and_their_files():
     assert read_market(EXAMPLES / "notched.toml").spreads[-1].tenors[-1] == 30
     names = [path.name for path in market_files(EXAMPLES / "notched.toml")]
     assert names == ["notched.toml", "notched-spreads.csv", "notched-matrix.csv"]
+
+
+def test_the_tree_prices_three_years_on_the_letter_example():
+    market = read_market(EXAMPLES / "letter.toml")
+    prices = price(Bond(maturity=3, frequency=2, coupon=Coupon(rate=0.06)), market, engine="tree").results.dirty
+    assert list(prices) == pytest.approx(
+        [100 * bond_price(market.rates + s, 3, 0.06) for s in market.spreads], abs=1e-9
+    )
 
 
 def test_files_of_both_agencies_are_listed_once(tmp_path):
