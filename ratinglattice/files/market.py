@@ -14,7 +14,7 @@ from lattice.ratings.scale import Scale
 from ratinglattice.files.curve_sections import IssuerSection, RatesSection, SpreadsSection
 from ratinglattice.files.dynamics import AdjustmentSection, ForwardsSection, VolatilitySection
 from ratinglattice.files.migration import MigrationSection
-from ratinglattice.files.toml import Date, Rate, Section, load_toml, resolve_path, validate
+from ratinglattice.files.toml import Date, Rate, Section, load_source, load_toml, resolve_path, validate
 
 
 class MarketFile(Section):
@@ -91,12 +91,7 @@ def read_market(source: str | os.PathLike[str] | Mapping[str, Any]) -> Market:
     Paths are relative to the file, or for a mapping to the working folder. A mapping may give a DataFrame as the
     `file` of its curves.
     """
-    if isinstance(source, Mapping):
-        data, name, folder = source, "the market", Path()
-    elif isinstance(source, str | os.PathLike):
-        data, name, folder = load_toml(source), os.fspath(source), Path(source).parent
-    else:
-        raise InputError(f"a market cannot be read from a {type(source).__name__}; give a path or a mapping")
+    data, name, folder = load_source(source, "market")
     market = validate(MarketFile, data, name)
     with located(name):
         return market.build(folder)

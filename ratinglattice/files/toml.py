@@ -60,6 +60,15 @@ def load_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
             raise InputError("a value is too long or too deeply nested to read; is this a TOML file?") from None
 
 
+def load_source(source: object, what: str) -> tuple[Mapping[str, Any], str, Path]:
+    """From a path or a mapping: the contents, their name in messages, and the folder that their paths start from."""
+    if isinstance(source, Mapping):
+        return source, f"the {what}", Path()
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a {what} cannot be read from a {type(source).__name__}; give a path or a mapping")
+    return load_toml(source), os.fspath(source), Path(source).parent
+
+
 def _parse(text: str, path: object) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
