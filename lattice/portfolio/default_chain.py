@@ -96,6 +96,8 @@ class DefaultChain(Distribution):
                 "ask about fewer names, or simulate"
             )
         counts = self.states.counts(np.arange(len(start)))
+        # The solver is not re-entrant, so anything that the intensities must solve for is solved first.
+        self.intensities(counts, float(times.max()))
         laws = solve_forward(lambda t, _: self.group_intensities(counts, t).T, self.states.strides, start, since, times)
         return observe(laws)
 
@@ -210,7 +212,7 @@ class _SingledOut(DefaultChain):
         self.chain, self.time_dependent = chain, chain.time_dependent
         self.parents = np.append(np.flatnonzero(rest), own)
         self.sizes = np.append(rest[rest > 0], np.ones(len(own), dtype=np.intp))
-        self.own_group = {name: np.count_nonzero(rest) + place for place, name in enumerate(names)}
+        self.own_group = {name: len(self.sizes) - len(own) + place for place, name in enumerate(names)}
 
     def intensities(self, counts: Ints, time: float = 0.0) -> Floats:
         merged = counts @ np.eye(len(self.chain.sizes))[self.parents]

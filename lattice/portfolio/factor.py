@@ -98,7 +98,7 @@ def layer_means(probabilities: Floats, layers: Sequence[Layer]) -> Floats:
         note(f"losses by name share no coarse unit, so each is spread over its two neighbours on a grid of {unit:.1e}")
     else:
         steps = np.rint(amounts / unit)
-    grid = unit * np.arange(int(reach / unit + 1e-6) + 1)
+    grid: Floats = float(unit) * np.arange(int(reach / unit + 1e-6) + 1, dtype=float)
     law = sum_distribution(chances, steps, len(grid))
     # Each mean is that of its form above `reach`, corrected by the points below.
     lower, width = np.array([(layer.lower, layer.upper - layer.lower) for layer in layers]).T[:, :, None]

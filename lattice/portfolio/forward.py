@@ -4,8 +4,8 @@ Three methods cover every size and stiffness:
 
 - few states: repeated squaring, in which every term is non-negative, so that nothing cancels however stiff Q is;
 - many states: uniformisation, whose cost grows with the largest intensity;
-- many states, stiff: the L-stable (4, 5) Pade approximant of the exponential, whose solves are sweeps over the
-  number of defaults.
+- many states, stiff: the L-stable (4, 5) Pade approximant of the exponential, in adaptive steps, whose solves are
+  sweeps over the number of defaults.
 
 Intensities that depend on time go to LSODA, which turns implicit where they are stiff.
 """
@@ -32,10 +32,11 @@ if TYPE_CHECKING:
 Observer = Callable[[Floats], Floats]
 """A linear map from (..., S) probabilities to the (..., P) numbers that are wanted of them."""
 
-_FEW_STATES, _MOST_DENSE = 200, 1024
+_FEW_STATES, _MOST_DENSE = 200, 520
 _TAYLOR_TERMS = 18
 _SERIES = np.array([1 / (np.e * factorial(term)) for term in range(_TAYLOR_TERMS)])
 _MOST_UNIFORM_STEPS = 1500
+_ROUGHNESS = 1e-3
 # Products of smaller numbers would be subnormal, which slows matrix products many times over.
 _NEGLIGIBLE = 1e-140
 
@@ -111,7 +112,7 @@ def solve_forward(
     if len(grid) == 1:
         return np.tile(start, (len(times), 1))
     # A banded Jacobian keeps the stiff steps cheap.
-    band = {"ml": int(strides.max()), "mu": 0}
+    band = {"ml": int(strides.max()), "mu": 0, "tcrit": grid[-1:]}
     laws, details = odeint(change, start, grid, rtol=1e-9, atol=1e-13, mxstep=100_000, full_output=True, **band)
     if details["message"] != "Integration successful.":
         raise InputError("the forward equation could not be solved at these intensities; lower the contagion")
@@ -119,14 +120,18 @@ def solve_forward(
 
 
 @cache
-def _pade_fractions() -> list[tuple[complex, complex]]:
-    """Poles z and weights w such that exp(x) is nearly the real part of the sum of w / (z - x)."""
+def _pade_fractions() -> list[tuple[complex, complex, complex]]:
+    """Poles z, and two weights w for each, whose sums of w / (z - x) have these real parts:
+
+    the approximant of exp(x); and x^4 over its denominator, which is far larger than its error.
+    """
     above = np.polynomial.Polynomial([factorial(9 - k) * 24 / (factorial(k) * factorial(4 - k)) for k in range(5)])
     below = np.polynomial.Polynomial(
         [(-1) ** k * factorial(9 - k) * 120 / (factorial(k) * factorial(5 - k)) for k in range(6)]
     )
-    poles = [complex(pole) for pole in below.roots() if pole.imag >= 0]
-    return [(pole, -complex(above(pole) / below.deriv()(pole)) * (2 if pole.imag else 1)) for pole in poles]
+    poles = [pole for pole in below.roots().astype(complex).tolist() if pole.imag >= 0]
+    scales = [-(2 if pole.imag else 1) / complex(below.deriv()(pole)) for pole in poles]
+    return [(z, s * complex(above(z)), s * factorial(9) * z**4) for z, s in zip(poles, scales, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,22 +165,38 @@ class Generator:
         return result
 
     def by_pade(self, start: Floats, times: Floats, observe: Observer) -> Floats:
-        # Steps grow with the time gone by, so whatever a step resolves badly has already decayed.
-        now, first, found = 0.0, 0.5 / self.exits[start > 0].max(initial=1.0), {}
+        now, longest, found = 0.0, 0.1 / self.exits[start > 0].max(initial=1.0), {}
         for time in np.unique(times):
             while now < time:
-                later = min(time, now + max(now / 8, first / 64))
-                step = later - now
-                terms = (weight * self.resolve(start, pole / step) for pole, weight in _pade_fractions())
-                start, now = sum(term.real for term in terms) / step, later
-            found[time] = observe(start)
+                step = min(longest, time - now)
+                law, roughness = self._pade_step(start, step)
+                fitting = step * np.clip(0.9 * (_ROUGHNESS / (roughness + 1e-300)) ** 0.25, 0.1, 4.0)
+                if roughness > _ROUGHNESS:
+                    longest = fitting
+                elif step < longest:
+                    start, now, longest = law, time, max(longest, fitting)
+                else:
+                    start, now, longest = law, now + step, fitting
+            found[time] = observe(np.maximum(start, 0.0))
         return np.array([found[time] for time in times])
+
+    def _pade_step(self, start: Floats, step: float) -> tuple[Floats, float]:
+        law, rough = np.zeros((2, len(start)))
+        for pole, weight, gauge in _pade_fractions():
+            solved = self.resolve(start, pole / step) / step
+            law += (weight * solved).real
+            rough += (gauge * solved).real
+        return law, float(np.abs(rough).sum())
 
     def resolve(self, source: Floats, shift: complex | Floats) -> NDArray[np.inexact]:
         """The row x with x (shift - Q) = source."""
         if isinstance(shift, complex) and not shift.imag:
             shift = shift.real
         pivots = shift + self.exits
+        if self.levels[-1] == len(source) - 1:
+            from scipy.linalg import solve_banded
+
+            return solve_banded((1, 0), np.array([pivots, -self.exits]), source, check_finite=False)
         solution = np.zeros(len(source), dtype=pivots.dtype)
         # Real and imaginary parts as two columns spare a complex copy of the matrix.
         parts = solution.view(float).reshape(len(source), -1)

@@ -72,7 +72,7 @@ class MeanFieldContagion(DefaultChain):
         shares, alive = counts / self.names, self.names - counts
 
         def rates(time: float, law: Floats) -> Floats:
-            mean = min(law @ shares, 1.0) if self.mean_hazard is None else self.mean(np.array(time))
+            mean = min(float(law @ shares), 1.0) if self.mean_hazard is None else self.mean(np.array(time))
             return (alive * self.given_mean(counts, mean))[None]
 
         return solve_forward(rates, np.ones(1, dtype=np.intp), self.origin(), 0.0, times)
@@ -80,10 +80,10 @@ class MeanFieldContagion(DefaultChain):
     def _own_mean(self, horizon: float) -> Callable[[Floats], Floats]:
         from scipy.interpolate import CubicSpline
 
-        if horizon not in self._means:
+        if horizon > max(self._means, default=0.0):
             grid = np.linspace(0.0, 1.0, 2001) ** 2 * horizon
             self._means[horizon] = CubicSpline(grid, self._own_law(grid) @ np.arange(self.names + 1) / self.names)
-        return self._means[horizon]
+        return self._means[min(reach for reach in self._means if reach >= horizon)]
 
     @cached_property
     def _means(self) -> dict[float, Callable[[Floats], Floats]]:

@@ -75,4 +75,4 @@ class States:
             return values
         state = cells.total(self.strides[cells.groups])
         ways = outer_sum(map(log_binomial, cells.sizes)) - outer_sum(map(log_binomial, self.sizes))[state]
-        return np.bincount(state, values * np.exp(ways))
+        return np.bincount(state, values * np.exp(ways)).astype(float)

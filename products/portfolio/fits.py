@@ -191,8 +191,12 @@ class _BaseMatcher:
 
         # A spread is nearly proportional to its own base, so Broyden's method needs no derivatives to start.
         options = {"fatol": 1e-9, "maxiter": 60, "line_search": None, "jac_options": {"alpha": -1.0}}
-        found = root(misfit, self.last, method="broyden1", options=options)
-        if not found.success:
+        try:
+            with np.errstate(divide="raise", invalid="raise"):
+                found = root(misfit, self.last, method="broyden1", options=options)
+        except (FloatingPointError, OverflowError):
+            found = None
+        if found is None or not found.success:
             raise InputError("no base intensities meet the CDS quotes with jumps as large as these; lower the jumps")
         self.last = found.x
         return build(found.x)

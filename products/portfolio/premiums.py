@@ -11,7 +11,7 @@ from lattice.arrays import Floats, Ints
 from lattice.curves.curve import Curve
 from lattice.errors import InputError
 from lattice.portfolio.distribution import Kernel
-from products import schedule
+from products import schedule, terms
 
 PROTECTION, FORGONE, ACCRUAL = range(3)
 
@@ -39,7 +39,7 @@ class Premiums:
             return cls(bounds, bounds[1:], np.diff(bounds))
         if date is None:
             raise InputError(f"maturity is the date {maturity}, but today's is not given; give date, or years")
-        if maturity <= date:
+        if maturity <= terms.date("date", date):
             raise InputError(f"maturity is {maturity}, not after today, {date}; give a later one")
         paid = schedule.dated_periods(_standard_terms(maturity, frequency), date).times
         # Times mark the ends of days. A period accrues up to the eve of its payment, and the last one to maturity.

@@ -13,6 +13,7 @@ from lattice.errors import InputError
 from lattice.portfolio.checks import LONGEST, number, whole
 from lattice.portfolio.pool import Name, Pool
 from lattice.portfolio.processes import Layer, NestedLayer, Nth, Process, Total
+from products import terms
 
 FREQUENCIES = (1, 2, 3, 4, 6, 12)
 _THINNEST = 1e-6
@@ -47,10 +48,10 @@ class Swap(ABC):
     accrued: bool = True
 
     def __post_init__(self) -> None:
-        if isinstance(self.maturity, datetime.datetime):
-            self._set("maturity", self.maturity.date())
-        elif not isinstance(self.maturity, datetime.date):
-            self._set("maturity", number("maturity", self.maturity, _SHORTEST, LONGEST))
+        if isinstance(self.maturity, datetime.date):
+            terms.store(self, "maturity", terms.date("maturity", self.maturity))
+        else:
+            terms.store(self, "maturity", number("maturity", self.maturity, _SHORTEST, LONGEST))
         if whole("frequency", self.frequency, 1) not in FREQUENCIES:
             raise InputError(f"frequency is {self.frequency}; use one of {', '.join(map(str, FREQUENCIES))} a year")
         if self.running is not None:
@@ -60,8 +61,7 @@ class Swap(ABC):
             if self.running is None:
                 raise InputError(f"upfront is {self.upfront:g} but there is no running premium; give one, or 0")
         number("notional", self.notional, -1e18, 1e18)
-        if not isinstance(self.accrued, bool | np.bool_):
-            raise InputError(f"accrued is {self.accrued!r}; give True or False")
+        terms.flags(self, "accrued")
 
     @property
     @abstractmethod
@@ -71,9 +71,6 @@ class Swap(ABC):
     @abstractmethod
     def exposure(self, pool: Pool) -> Exposure:
         """The swap's processes on a pool."""
-
-    def _set(self, key: str, value: object) -> None:
-        object.__setattr__(self, key, value)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +84,7 @@ class _OnNames(Swap):
         if self.names is not None:
             if isinstance(self.names, str) or not isinstance(self.names, Iterable):
                 raise InputError(f"names is {self.names!r}; give a list of names")
-            self._set("names", tuple(self.names))
+            terms.store(self, "names", tuple(self.names))
 
 
 def _check_band(attach: float, detach: float) -> None:
@@ -166,6 +163,7 @@ class Tranche(_OnNames):
     def __post_init__(self) -> None:
         super().__post_init__()
         _check_band(self.attach, self.detach)
+        terms.flags(self, "amortise")
 
     @property
     def label(self) -> str:
@@ -199,7 +197,7 @@ class CDOSquared(Swap):
     def __post_init__(self) -> None:
         super().__post_init__()
         _check_band(self.attach, self.detach)
-        self._set("inner", tuple(self.inner) if isinstance(self.inner, Iterable) else ())
+        terms.store(self, "inner", tuple(self.inner) if isinstance(self.inner, Iterable) else ())
         if not self.inner or not all(isinstance(tranche, Tranche) for tranche in self.inner):
             raise InputError("inner must be a list of one or more Tranche objects")
         for tranche in self.inner:
@@ -237,7 +235,8 @@ class RatingChangeSwap(_OnNames):
     def __post_init__(self) -> None:
         super().__post_init__()
         if isinstance(self.payment, Mapping):
-            self._set("payment", {k: number(f"the payment for '{k}'", v, 0.0, 1e6) for k, v in self.payment.items()})
+            checked = {name: number(f"the payment for '{name}'", paid, 0.0, 1e6) for name, paid in self.payment.items()}
+            terms.store(self, "payment", terms.FrozenTable(checked))  # type: ignore[arg-type]
         else:
             number("payment", self.payment, 0.0, 1e6)
 

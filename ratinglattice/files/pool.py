@@ -56,7 +56,8 @@ class PoolResult:
         import pandas as pd
 
         file, frames = self.file, []
-        sides = {"market": [quote for quote in file.quotes if isinstance(quote, Tranche)], "model": self._as_quotes()}
+        market: list[Swap] = [quote for quote in file.quotes if isinstance(quote, Tranche)]
+        sides = {"market": market, "model": self._as_quotes()}
         if not any(sides.values()):
             raise InputError(f"{file.source}: correlations are implied by tranches, and there are none; add some")
         hazards = file.hazards or self._model_hazards()
@@ -140,7 +141,7 @@ def _simulated(model: Distribution, settings: SimulationSection) -> Distribution
 def read_pool(source: str | os.PathLike[str] | Mapping[str, Any]) -> PoolFile:
     """The pool in a TOML file, or in a mapping with the same keys, which may give a DataFrame as any `file`."""
     if isinstance(source, Mapping):
-        data, name, folder = source, "the pool", Path()
+        data, name, folder = source, "the pool's terms", Path()
     elif isinstance(source, str | os.PathLike):
         data, name, folder = load_toml(source), os.fspath(source), Path(source).parent
     else:

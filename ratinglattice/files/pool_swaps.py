@@ -151,8 +151,8 @@ class QuotesSection(TrancheTableSection):
             if quote is not None:
                 quotes.append(_at_market(make_swap(kind, defaults), quote))
         quotes += build_swaps("swap", self.swap, defaults)
-        for quote in [quote for quote in quotes if quote.running is None][:1]:
-            raise InputError(f"the quote for {quote.label} has no price; add running, and upfront if it has one")
+        if unpriced := [swap for swap in quotes if swap.running is None]:
+            raise InputError(f"the quote for {unpriced[0].label} has no price; add running, and upfront if it has one")
         return quotes
 
     def _tranches(

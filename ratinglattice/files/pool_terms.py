@@ -101,7 +101,7 @@ class PoolSection(Section):
         with located("quotes"):
             quotes = self.quotes.build(folder, tranches, self.defaults, years) if self.quotes else []
         # A quoted tranche is shown in the form of its quote.
-        shown = {
+        shown: dict[Swap, Swap] = {
             replace(quote, running=None, upfront=None): replace(quote, upfront=None)
             if quote.upfront is not None
             else replace(quote, running=None)
@@ -141,7 +141,7 @@ class PoolSection(Section):
         for name, recovery, own in zip(pool.names, pool.recovery, singles, strict=False):
             with located(f"the name '{name}'"):
                 curves.append(bootstrap.curve(own, recovery))
-        common = [quote for quote in quotes if isinstance(quote, CDS) and quote.name == 0]
+        common: list[Swap] = [quote for quote in quotes if isinstance(quote, CDS) and quote.name == 0]
         common = common or [quote for quote in quotes if isinstance(quote, IndexSwap) and quote.names is None]
         if curves or not common:
             return tuple(curves) or None

@@ -69,7 +69,7 @@ def _tails(date: str) -> Iterator[itraxx.Cell]:
 
 def _calibrated(date: str) -> Iterator[itraxx.Cell]:
     fit = calibrate_homogeneous(itraxx.quotes(date), itraxx.POOL, itraxx.RATE, partition=PARTITION)
-    values = fit.residuals["model"] * itraxx.PRINTED_UNITS
+    values = fit.residuals["model"].to_numpy() * itraxx.PRINTED_UNITS
     for row, value, market in zip(_ROWS, values, itraxx.MARKET[date], strict=True):
         yield "2, recalibrated", row, date, value, market, "against the market"
     yield "2, recalibrated", "summed error (bp)", date, fit.total_error_bp, SUMMED_ERRORS[date], "against their fit"

@@ -9,19 +9,15 @@ five-year default probability of 3.44%.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lattice.arrays import Floats
 from lattice.errors import collecting
-from lattice.portfolio.gauss import GaussCopula
 from lattice.portfolio.mean_field import MeanFieldContagion
 from products.portfolio.calibration import Quotes
 from products.portfolio.correlation import implied_correlations
-from products.portfolio.swaps import Tranche
-from products.portfolio.valuation import SwapBook
 from validation.papers import itraxx
 
 if TYPE_CHECKING:
@@ -94,28 +90,7 @@ def _correlations() -> Iterator[itraxx.Cell]:
     market = _market()
     with collecting():
         found = implied_correlations(market.swaps, itraxx.POOL, [HAZARD] * 125, itraxx.RATE)
-    rows = zip(found.itertuples(), TRANCHE_CORRELATIONS, BASE_CORRELATIONS, _by_losses(found), strict=True)
-    for row, tranche, base, by_losses in rows:
+    for row, tranche, base in zip(found.itertuples(), TRANCHE_CORRELATIONS, BASE_CORRELATIONS, strict=True):
         second = f"a second root at {row.second_correlation:.1%}" if row.roots > 1 else ""
         yield "correlations", row.Index, "tranche (%)", 100 * row.tranche_correlation, tranche, second
-        yield "correlations", row.Index, "base (%)", 100 * row.base_correlation, base, "matching both legs"
-        yield "correlations", row.Index, "base by losses (%)", 100 * by_losses, base, "matching the protection leg"
-
-
-def _by_losses(found: pd.DataFrame) -> Iterator[float]:
-    """Base correlations by another convention: each equity tranche's protection leg is the sum of its parts'.
-
-    Each part is valued at its own tranche correlation.
-    """
-    from scipy.optimize import brentq
-
-    def protection(tranche: Tranche, rho: float) -> float:
-        legs = SwapBook([tranche], itraxx.POOL, itraxx.RATE).legs(GaussCopula([HAZARD] * 125, rho))[0]
-        return (tranche.detach - tranche.attach) * legs.protection
-
-    total = 0.0
-    for row in found.itertuples():
-        tranche = Tranche(row.attach, row.detach)
-        total += protection(tranche, row.tranche_correlation)
-        equity = replace(tranche, attach=0.0)
-        yield brentq(lambda rho, e=equity, t=total: protection(e, rho) - t, 0.01, 0.9, xtol=1e-6)
+        yield "correlations", row.Index, "base (%)", 100 * row.base_correlation, base, ""

@@ -1,0 +1,27 @@
+import numpy as np
+import pytest
+
+from validation.papers import frey_backhaus
+
+
+@pytest.fixture(scope="module")
+def cells():
+    return frey_backhaus.reproduce()
+
+
+def test_recalibration_meets_its_targets_near_their_parameters(cells):
+    rows = cells[cells.table == "recalibrated"]
+    assert rows[rows.column.str.contains("upfront")].difference.abs().max() < 1e-4
+    parameters = rows[rows.column.isin(["base", "strength"])]
+    assert len(parameters) == 12 and (parameters.difference / parameters.printed).abs().max() < 0.03
+    assert rows[rows.column.str.endswith("(bp)")].difference.abs().max() < 15
+
+
+def test_their_first_row_agrees_with_an_independent_prototype(cells):
+    values = cells[(cells.table == "at their parameters") & (cells.row == "convexity 0.5")].value.to_numpy()
+    assert [round(values[0], 1), *np.rint(values[1:])] == [28.4, 250, 114, 53, 12]
+
+
+def test_correlations_differ_as_stated(cells):
+    apart = cells[cells.table == "correlations"].groupby("column").difference.agg(lambda each: each.abs().max())
+    assert apart["tranche (%)"] < 1.3 and apart["base (%)"] == pytest.approx(7.4, abs=0.05)
