@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from lattice.arrays import Floats
-from lattice.hjm.gaussian_steps import GaussianSteps, GridSpreads, distinct, path_grid, positions
+from lattice.hjm.gaussian_steps import GaussianSteps, GridSpreads, check_work, distinct, path_grid, positions
 from lattice.hjm.sobol_bridge import bridged, scrambled_normals
 from lattice.hjm.spread_process import SpreadProcess, migration_steps
 from lattice.ratings.chain import MemoryStates
@@ -46,7 +46,6 @@ class ConditionalPaths:
         times = path_grid(process, distinct(dates), steps_per_year, STRIDES[-1])
         self.steps = GaussianSteps(process.dynamics, times, shocks=1)
         self.spreads, self.levels = GridSpreads(process, self.steps), positions(times, dates).tolist()
-        self.random = bool(process.dynamics.eta.any())
         self.plain = np.array_equal(pairs.state, np.arange(len(process.chain)))
         generator, self.lengths = process.chain.survival_conditioned, np.diff(times)
         self.backward = _strided_steps(generator, self.lengths)
@@ -58,10 +57,12 @@ class ConditionalPaths:
         Let Z be the discount to the period's end, over today's default-free one and without the issuer's shift, and
         let F be 1 / P(start, end) over today's forward value of it, less 1. The first N columns split Z by the pair
         that sets the period. The next is Z F, and the last is Z F without spreads, whose true mean is 0.
+        With 0 points, there is only the path on which y stays at 0.
         """
         count = len(self.lengths)
-        if not self.random:
+        if not points:
             return np.repeat(self._batch(np.zeros((count, 1)), 1), SCRAMBLES, axis=0)
+        check_work(SCRAMBLES * points, count * (2 + len(self.pairs) ** 2 / 500))
         room = min(max(_CELLS // len(self.pairs), 256), _NORMALS // count, SCRAMBLES * points)
         size = 1 << (room.bit_length() - 1)
         block = min(points, size)
@@ -89,15 +90,15 @@ class ConditionalPaths:
                 continue
             discount = np.exp(-self.steps.rate_excess(last, factors[last]))
             index = np.expm1(self.steps.index_excess(first, factors[first, 1], times[last] - times[first]))
-            for row, halves in enumerate(self._half_discounts(factors[:, 0], first, last)):
-                masses[row], setting = self._period(row, first, halves, masses[row], discount)
+            for row, spreads in enumerate(self._discounts(factors[:, 0], first, last)):
+                masses[row], setting = self._period(row, first, spreads, masses[row], discount)
                 if period >= 0:  # the other is the wait for a first period that begins after today
                     sums[row, period, :-2] = setting.reshape(len(setting), blocks, -1).mean(axis=2)
                     indexed = np.stack([setting.sum(axis=0), discount]) * index
                     sums[row, period, -2:] = indexed.reshape(2, blocks, -1).mean(axis=2)
         return np.moveaxis(sums, -1, 0)
 
-    def _half_discounts(self, y: Floats, first: int, last: int) -> Iterator[Floats]:
+    def _discounts(self, y: Floats, first: int, last: int) -> Iterator[Floats]:
         """For each stride, (steps + 1, S, P) discounts at each time, over half the step on each side in the period."""
         spreads = np.stack(
             [np.dot(self.spreads.means(at).T, self.spreads.multipliers(at, y[at])) for at in range(first, last + 1)]
@@ -108,22 +109,22 @@ class ConditionalPaths:
     def _weights(self, first: int, last: int, stride: int) -> Floats:
         return np.convolve(self.lengths[first:last:stride], [stride / 2, stride / 2])
 
-    def _period(self, row: int, first: int, halves: Floats, mass: Floats, discount: Floats) -> tuple[Floats, Floats]:
-        """The discounted mass (N, P) at the period's end, and Z split by the pair that sets the period."""
-        stride, count = STRIDES[row], len(halves) - 1
+    def _period(self, row: int, first: int, spreads: Floats, mass: Floats, discount: Floats) -> tuple[Floats, Floats]:
+        """The mass (N, P) at the period's end, and Z by the pair that sets it, from the `spreads`' discounts."""
+        stride, count = STRIDES[row], len(spreads) - 1
         by_pair = slice(None) if self.plain else self.pairs.state
         matrices = slice(first // stride, first // stride + count)
         # ahead[j] is the discount from time j to the end, leaving out the part at j itself.
-        ahead = [np.broadcast_to(discount, halves[0].shape)]
-        for matrix, half in zip(self.backward[row][matrices][::-1], halves[:0:-1], strict=True):
-            ahead.insert(0, matrix @ (half * ahead[0]))
+        ahead = [np.broadcast_to(discount, spreads[0].shape)]
+        for matrix, part in zip(self.backward[row][matrices][::-1], spreads[:0:-1], strict=True):
+            ahead.insert(0, matrix @ (part * ahead[0]))
         shares = self._weights(first, first + count * stride, stride)
         shares = shares / shares.sum() if self.averaged else np.eye(1, count + 1)[0]
-        mass = mass * halves[0][by_pair]
+        mass = mass * spreads[0][by_pair]
         setting = mass * ahead[0][by_pair] * shares[0]
         for j, matrix in enumerate(self.forward[row][matrices], start=1):
             mass = matrix.T @ mass
-            mass *= halves[j][by_pair]
+            mass *= spreads[j][by_pair]
             if self.averaged:
                 setting += mass * ahead[j][by_pair] * shares[j]
         return mass, setting

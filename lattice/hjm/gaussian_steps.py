@@ -21,6 +21,7 @@ from lattice.hjm.dynamics import Dynamics, decayed
 from lattice.hjm.spread_process import SpreadProcess
 
 MAX_STEPS = 20_000
+MAX_WORK = 2e10  # plain steps over all paths: about half an hour
 _SAME_TIME = 1e-9
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
@@ -58,6 +59,15 @@ def path_grid(process: SpreadProcess, dates: Floats, steps_per_year: float, mult
     return subdivided(distinct(dates, kinks), steps_per_year * max(1.0, speed / 2), multiple)
 
 
+def check_work(paths: int, steps: float) -> None:
+    """Refuse a run that would not end in good time; `steps` is the cost of one path, in steps of plain sampling."""
+    if paths * steps > MAX_WORK:
+        raise InputError(
+            f"{paths:,} paths of this bond would take too long; use at most {int(MAX_WORK / steps / 2):,}, "
+            "or lower --steps-per-year"
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class GaussianSteps:
     """The recursion for `factors`, a (3, P) array of y, x and the integral of x, on a grid of n steps.
@@ -87,7 +97,7 @@ class GaussianSteps:
         u, root = h * (_POINTS + 1) / 2, np.sqrt(h * _WEIGHTS / 2)[..., None]
         kernels = root * np.stack([np.exp(-d.b * u), d.sigma * np.exp(-d.a * u), d.sigma * decayed(d.a, u)], axis=-1)
         apart = math.sqrt(1 - d.rho**2)
-        upper = np.linalg.qr(np.hstack([kernels * [1, d.rho, d.rho], kernels * [0, apart, apart]]), mode="r")
+        upper = np.linalg.qr(np.hstack([kernels * [1, d.rho, d.rho], kernels * [0, apart, apart]])).R
         upper *= np.sign(upper[:, :1, :1])
         return np.ascontiguousarray(upper.transpose(0, 2, 1)[:, :, : self.shocks])
 

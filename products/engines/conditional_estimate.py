@@ -24,20 +24,28 @@ _LAST_CORRECTION = _EXTRAPOLATION - np.array([4.0, -1.0, 0.0]) / 3
 
 
 class ConditionalEstimate:
-    """One claim, for an issuer in state `start`, from `points` Sobol points in each scramble."""
+    """One claim, for an issuer in state `start`, from `points` Sobol points in each scramble.
+
+    Attributes
+    ----------
+    sampled : whether the value depends on the path of y. If not, one path gives it.
+    """
 
     def __init__(
         self, claim: Claim, model: CalibratedModel, pairs: MemoryStates, start: int, steps_per_year: float
     ) -> None:
         self.claim, self.model, self.pairs, self.start = claim, model, pairs, start
         self.today = int(pairs.enter(claim.memory, start))
+        dynamics = model.process.dynamics
+        self.moving = bool(dynamics.eta.any())
+        self.sampled = self.moving and (claim.follows_rating or bool(dynamics.rho and claim.index_weights().any()))
         self.paths = ConditionalPaths(
             model.process, pairs, self.today, claim.times, steps_per_year, averaged=claim.immediate
         )
 
     def value(self, points: int, rng: np.random.Generator) -> tuple[float, float]:
         """The value and its error, which joins the standard error with a bound on the bias of the time step."""
-        means = self.paths.means(points, rng)
+        means = self.paths.means(points * self.sampled, rng)
         total = means.sum(axis=0)
         by_stride = self._values(total / SCRAMBLES)
         left_out = np.array([self._values((total - one) / (SCRAMBLES - 1)) for one in means]) @ _EXTRAPOLATION
@@ -46,7 +54,8 @@ class ConditionalEstimate:
 
     def coupon_states(self, points: int, rng: np.random.Generator) -> Floats:
         """(n, M, S) probabilities of the pair that sets each coupon."""
-        chances = np.tensordot(_EXTRAPOLATION, self._chances(self.paths.means(points, rng).mean(axis=0)), 1)
+        means = self.paths.means(points * self.moving, rng).mean(axis=0)
+        chances = np.tensordot(_EXTRAPOLATION, self._chances(means), 1)
         states = np.zeros(self.claim.rates.shape)
         states[:, self.pairs.memory, self.pairs.state] = chances
         return states

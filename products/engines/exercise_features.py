@@ -67,15 +67,17 @@ class Features:
         return np.stack([value, carry, x, y * bool(self.eta), np.sqrt(np.abs(spread)), running])
 
     def hedges(self, date: int, paths: Paths, pair: Ints, later: Ints, scaled: Floats) -> Floats:
-        """(H, P) the surprises between a date and the next, weighted by the `scaled` features."""
+        """(H, P) the surprises between a date and the next, each of about unit size, times the `scaled` features."""
         d, length = self.dynamics, self.dates[date + 1] - self.dates[date]
         x = (paths.x[date + 1] - np.exp(-d.a * length) * paths.x[date]) / np.sqrt(decayed(2 * d.a, length))
+        x /= d.sigma or 1.0
         y = (paths.y[date + 1] - np.exp(-d.b * length) * paths.y[date]) / np.sqrt(decayed(2 * d.b, length))
-        bond, spread = self.expected[date].take(pair, axis=1)
-        bond, spread = self.bond[date + 1][later] - bond, self.spreads[date + 1][later] - spread
+        tables = np.stack([self.bond[date + 1], self.spreads[date + 1]])
+        surprises = tables.take(later, axis=1) - self.expected[date].take(pair, axis=1)
+        bond, spread = surprises / (np.ptp(tables, axis=1, keepdims=True) + 1e-6)
         multiplier = np.exp(self.eta * paths.y[date])
         bounded = multiplier / (1 + multiplier / 4)
-        exposed = self.durations[date, 1][pair] * bounded
+        exposed = self.durations[date, 1][pair] * bounded * bool(self.eta)
         value, square = scaled[0], scaled[0] ** 2
         weights = np.stack([np.ones(len(x)), value, square, *scaled[1:5], square * value])
         return np.vstack(
@@ -84,7 +86,7 @@ class Features:
                 weights * (y * exposed),
                 weights[:6] * bond,
                 weights[:5] * (spread * bounded),
-                weights[:3] * (x * x - d.sigma**2),
+                weights[:3] * (x * x - bool(d.sigma)),
                 spread,
             ]
         )

@@ -30,6 +30,9 @@ _TRAINING_CELLS = 5_000_000  # paths times dates, all held at once
 _FEWEST_TRAINING = 2_000
 _NARROWING, _ROUNDS, _FEWEST_NEAR = 0.35, 3, 600
 _RIDGE = 1e-7
+# As if a modest change of rating had been seen to change nothing. Without it, a step in which no training path jumps
+# gets a vast hedge ratio, which the first jump on the other paths sets off.
+_HEDGE_PRIOR = 0.02
 
 T = TypeVar("T")
 
@@ -50,11 +53,11 @@ def decision_dates(claim: Claim, steps_per_year: int) -> tuple[Floats, Bools]:
     return dates, np.isin(np.arange(len(dates)), positions(dates, coarse))
 
 
-def _fit(basis: Floats, targets: Floats) -> Floats:
+def _fit(basis: Floats, targets: Floats, prior: float = 1e-18) -> Floats:
     """(..., F) least squares. The slight ridge settles features that repeat each other, as with a single rating."""
     gram = basis @ basis.T
-    gram[np.diag_indices_from(gram)] += _RIDGE * np.diag(gram) + 1e-18
-    return np.linalg.solve(gram, basis @ targets.T).T
+    gram[np.diag_indices_from(gram)] += _RIDGE * np.diag(gram) + prior
+    return np.asarray(np.linalg.solve(gram, basis @ targets.T), dtype=float).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,4 +212,4 @@ class LeastSquares:
 
 def _hedge_ratios(basis: Floats, hedges: Floats, values: Floats) -> Floats:
     """(rows, H) the multiples of the hedges that best explain what the features leave unexplained."""
-    return _fit(hedges, values - _fit(basis, values) @ basis)
+    return _fit(hedges, values - _fit(basis, values) @ basis, _HEDGE_PRIOR)

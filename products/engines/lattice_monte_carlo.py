@@ -5,7 +5,7 @@ It takes the calibrated parameters and nothing else: no node, no backward induct
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -26,6 +26,7 @@ from products.engines.simulated_flows import plain_coupon_states, plain_value
 MAX_PATHS = 100_000_000
 MAX_STEPS_PER_YEAR = 128
 MAX_PAIRS = 700  # the fast estimator's work on a path grows with their square
+MAX_COUPON_PAIRS = 250_000  # and its memory with their number times the coupons'
 _ESTIMATORS = ("fast", "plain")
 _PLAIN_PATHS, _OPTION_PATHS = 100_000, 40_000
 _MOST_POINTS, _FEWEST_POINTS = 256, 16  # in each scramble, by default
@@ -84,14 +85,15 @@ class LatticeMonteCarlo:
     def _without_options(self, claim: Claim, model: CalibratedModel, start: int) -> _Estimate:
         if fast := self._fast(claim, model, start):
             points = self._points(fast, self.paths)
-            return *fast.value(points, self._rng(start)), {"estimator": "fast", "paths": f"{SCRAMBLES * points:,}"}
+            used = f"{SCRAMBLES * points:,}" if fast.sampled else "none needed"
+            return *fast.value(points, self._rng(start)), {"estimator": "fast", "paths": used}
         paths = self.paths or _PLAIN_PATHS
         estimate = plain_value(claim, self._sampler(claim, model, start, paths), paths, self._rng(start))
         return *estimate, {"estimator": "plain", "paths": f"{paths:,}"}
 
     def _with_options(self, claim: Claim, model: CalibratedModel, start: int) -> _Estimate:
         paths, regression = self.paths or _OPTION_PATHS, LeastSquares(claim, model, start, self.steps_per_year)
-        fast = self._fast(replace(claim, exercises=()), model, start)
+        fast = self._fast(claim, model, start)
         straight = fast.value(self._points(fast, None), self._rng(start)) if fast else None
         estimate = regression.value(paths, self._rng(start, 1), hedged=self.estimator == "fast", straight=straight)
         kinds = {right.kind for right in claim.exercises}
@@ -106,9 +108,10 @@ class LatticeMonteCarlo:
         if self.estimator == "plain":
             return None
         pairs = MemoryStates.reachable(claim.update, model.process.chain.moves, claim.memory, np.array([start]))
-        if len(pairs) > MAX_PAIRS:
+        most = min(MAX_PAIRS, MAX_COUPON_PAIRS // len(claim.fractions))
+        if len(pairs) > most:
             note(
-                f"the ratings and the bond's memory make more than {MAX_PAIRS} states, too many to integrate out, so "
+                f"the ratings and the bond's memory make more than {most} states, too many to integrate out, so "
                 "lattice-mc falls back to plain sampling of ratings; expect a larger standard error"
             )
             return None

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from lattice.arrays import Floats
-from lattice.hjm.gaussian_steps import positions
+from lattice.hjm.gaussian_steps import check_work, positions
 from lattice.hjm.path_sampling import Paths, PathSampler
 from products.claim import Claim
 from products.path_coupons import coupon_amounts, setting_weights
@@ -18,6 +18,7 @@ _CELLS = 2_000_000  # paths times dates in a batch
 
 def batches(sampler: PathSampler, paths: int, rng: np.random.Generator) -> Iterator[Paths]:
     """That many paths, in pieces of bounded size."""
+    check_work(paths, len(sampler.steps.times))
     size = min(_BATCH, _CELLS // len(sampler.dates))
     for done in range(0, paths, size):
         yield sampler.draw(min(size, paths - done), rng)
