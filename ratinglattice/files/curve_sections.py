@@ -15,6 +15,7 @@ from lattice.curves.curve import Curve
 from lattice.curves.interpolation import Interpolation
 from lattice.curves.quotes import Compounding, Quote
 from lattice.errors import InputError, located, note, warn
+from lattice.ratings.labels import tidy
 from lattice.ratings.scale import MAX_RATINGS, Scale
 from ratinglattice.files.headings import TenorUnit, in_years, is_risk_free, parse_tenor, read_heading
 from ratinglattice.files.panel import Panel, read_panel
@@ -226,7 +227,7 @@ class SpreadsSection(_CurveSection):
             raise InputError(f"{source}: names no rating; give each curve its rating")
         curves = self._fit(quotes, rates, source)
         with located(source):
-            scale = scale or Scale.ordered(curves)
+            scale = scale or Scale.ordered(tidy(list(curves)))
             placed = spreads_on_scale(curves, scale, interpolation=self.interpolation, source=source)
         curves = dict(zip(scale.labels, placed, strict=True))
         report_crossings(curves, source)

@@ -95,7 +95,7 @@ def test_one_curve_in_any_layout(file, text):
     [
         "Rating,1y,5y\nBBB,120,150\nA,60,80\n",
         ",1,5\nA,60,80\nBBB,120,150\n",
-        "Years,A,BBB\n5,80,150\n1,60,120\n",
+        "years,a,bbb\n5,80,150\n1,60,120\n",
         "Term,A (bp),BBB (bp)\n1y,60,120\n5y,80,150\n",
         "Rating,Tenor,Spread\nA,1y,60\nA,5y,80\nBBB,1y,120\nBBB,5y,150\n",
         "Date,A 1y,A 5y,BBB 1y,BBB 5y\n2024-07-03,60,80,120,150\n",
