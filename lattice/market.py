@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import datetime
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from lattice.curves.by_rating import spreads_on_scale
 from lattice.curves.curve import Curve
 from lattice.curves.volatility import Volatility
 from lattice.errors import InputError
@@ -28,8 +30,8 @@ class Market:
     ----------
     rates : the default-free curve.
     migration : of one agency or of two. Its scale is the market's.
-    spreads : each rating's whole spread over `rates`, best first. Without them, prices follow from the migration's
-        own default rates, with `recovery` of face paid at default.
+    spreads : each rating's whole spread over `rates`, best first or keyed by rating. Without them, prices follow
+        from the migration's own default rates, with `recovery` of face paid at default.
     volatility : parametric, or for the tree alone on its grid or as a function.
     recovery : the share of market value (of face, without `spreads`) that survives a default.
     adjustment : how a historical migration is made risk-neutral.
@@ -49,8 +51,17 @@ class Market:
     issuer_spread: Curve | None = None
 
     def __post_init__(self) -> None:
+        if not isinstance(self.rates, Curve):
+            raise InputError(f"rates is {self.rates!r:.40}; give a Curve, such as Curve.flat(0.04)")
+        if not hasattr(self.migration, "chain"):
+            raise InputError(f"migration is a {type(self.migration).__name__}; give a Migration, from read_matrix")
         if self.spreads is not None:
-            object.__setattr__(self, "spreads", tuple(self.spreads))
+            curves = spreads_on_scale(self.spreads, self.scale) if isinstance(self.spreads, Mapping) else self.spreads
+            object.__setattr__(self, "spreads", tuple(curves))
+            if not all(isinstance(curve, Curve) for curve in self.spreads):
+                raise InputError(
+                    "spreads must be a Curve for each rating, such as Curve.flat(0.01) or read_spreads gives"
+                )
             if len(self.spreads) != len(self.scale):
                 raise InputError(
                     f"the market has {len(self.spreads)} spread curves for the {len(self.scale)} ratings "

@@ -19,7 +19,7 @@ MAX_VALUES = 25_000_000  # on one level
 _WIDTH = 4.7  # standard deviations on each side
 _DENSITY = 0.8  # nodes to a standard deviation of one step; the step's variance is then right to 2e-4
 _KEPT_BRANCHES = 12_000_000  # probabilities worth holding between the forward and the backward pass
-_REMEDY = "lower --steps-per-year, or write frequent exercise dates as one continuous window"
+_REMEDY = "lower --steps-per-year, write frequent exercise dates as one continuous window, or use --engine lattice-mc"
 _CERTAIN = np.ones((1, 1))
 
 

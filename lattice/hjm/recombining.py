@@ -49,7 +49,7 @@ class RecombiningLattice:
 
     def __init__(self, process: SpreadProcess, factors: FactorLattice, rates: Curve, spread: Curve, start: int) -> None:
         self.process, self.factors, self.times, self.start = process, factors, factors.times, start
-        self._size = len(process.chain)
+        self.rates, self._size = rates, len(process.chain)
         factors.check_size(self._size)
         self.migration = migration_steps(process.chain.survival_conditioned, factors.steps)
         self._spreads = process.on_levels(self.times, factors.y)

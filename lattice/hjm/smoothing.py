@@ -8,11 +8,11 @@ from scipy.special import ndtr
 from lattice.arrays import Floats
 
 _WIDTH = 0.55  # of the smoothing, in node spacings
-_REACH = 6.5  # widths from the boundary, beyond which nothing changes
+_REACH = 6.0  # widths from the boundary, beyond which nothing changes
 
 
-def positive_part(gain: Floats, slope: Floats | None = None) -> Floats:
-    """The payoff of an option that would gain `gain` (Y, Z, N); its derivative by the gain is written to `slope`.
+def positive_part(gain: Floats) -> Floats:
+    """The payoff of an option that would gain `gain` (Y, Z, N).
 
     Near the boundary the kink is averaged over a fraction of a node spacing, with a kernel whose second and fourth
     moments are 0. The bias is then of sixth order in the spacing, and prices move smoothly with the boundary.
@@ -29,7 +29,4 @@ def positive_part(gain: Floats, slope: Floats | None = None) -> Floats:
     density = np.exp(-0.5 * square) * (0.125 / math.sqrt(2 * math.pi))
     value = np.maximum(gain, 0.0)
     value.put(near, scale * (u * below + density * (3 + square)))
-    if slope is not None:
-        np.greater(gain, 0.0, out=slope)
-        slope.put(near, below + density * u * (7 - square))
     return value

@@ -24,8 +24,10 @@ def automatic(market: Market) -> tuple[str, str]:
     """The engine for a market, and the reason."""
     if market.spreads is None:
         return "markov", "the market has no spread curves"
-    if market.step is not None or not isinstance(market.volatility, Volatility):
+    if market.step is not None:
         return "tree", "the market is given on the tree's grid"
+    if not isinstance(market.volatility, Volatility):
+        return "tree", "the market's volatilities are of a form that only the tree takes"
     return "lattice", "the market has spread curves and parametric volatilities"
 
 

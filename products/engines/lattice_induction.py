@@ -2,13 +2,9 @@
 
 The bond without its options and the options themselves are rolled back side by side, so that the lattice's error in
 the first never reaches the price, and an option that is never exercised is worth exactly nothing.
-
-A running coupon was set at its period's start, which a recombining node does not remember. So each of the two values
-is held as `fixed + coupon * per_unit` until the period's start supplies the coupon. An exercise inside a period is
-decided as if the node's own rating and rate had set the coupon, and then pays the true one: a feasible policy, whose
-loss is of second order in the difference.
 """
 
+import math
 from bisect import bisect
 from collections.abc import Callable
 from functools import cached_property
@@ -22,18 +18,22 @@ from lattice.hjm.smoothing import positive_part
 from lattice.hjm.stepping import Step, Stepper
 from lattice.ratings.chain import MemoryStates
 from products.claim import FACE, SAME_TIME, Claim, Exercise
+from products.engines.running_coupon import fixed_amounts, floating_amounts, interpolated
 
 _NOTHING = np.empty(0)
 
-# Called at each exercise with the level, the right, and (Y, Z, N) where it is used.
+# Called at each exercise with the level, the right, and (Y, Z, N) where it is used. Between coupon dates, that is for
+# a running coupon set by the node's own rating and rate.
 Observer = Callable[[int, Exercise, Bools], None]
 
 
 class Induction:
-    """One backward pass.
+    """One backward pass. The options are left out after their last date, and the bond before their first.
 
-    `bond` and `option` are (P, Y, Z, N): the fixed part, and while a coupon is owed to it, the part per unit. The
-    options are left out after their last date, and the bond, which needs few nodes in Z, before their first.
+    Attributes
+    ----------
+    bond : (1 or 2, Y, few Z, N) its fixed part and, until the running coupon is set, its part per unit of that.
+    option : (1 or L, Y, Z, N) for each of the L `amounts` of the running coupon, once an exercise depends on it.
     """
 
     def __init__(
@@ -47,7 +47,7 @@ class Induction:
         self.smooth, self.full = lattice.steppers(pairs)
         nodes = len(lattice.factors.y[-1]), len(self.smooth.factors.z[-1])
         self.bond = np.full((1, *nodes, len(pairs)), claim.redemption)
-        self.option = _NOTHING
+        self.option = self.amounts = _NOTHING
         self.risk_free = _NOTHING  # the zero to the period's end, for a floating coupon
 
     def option_value(self, *, loss: float = 1.0) -> float:
@@ -87,6 +87,10 @@ class Induction:
     def _past(self, period: int) -> float:
         return self.claim.past_adjustment if period == 0 else 0.0
 
+    def _elapsed(self, period: int, level: int) -> float:
+        start, end = self.claim.times[period : period + 2]
+        return float((self.lattice.times[level] - start) / (end - start))
+
     def _owe_coupon(self, period: int) -> None:
         """Just before a coupon date."""
         if self.known:
@@ -95,16 +99,32 @@ class Induction:
             self.bond = np.concatenate([self.bond + self._past(period), np.ones_like(self.bond)])
             self.risk_free = np.ones((*self.bond.shape[1:3], 1)) if self.index_weights[period] else _NOTHING
 
+    def _set_coupon(self, level: int, period: int) -> None:
+        """At a period's start, or today for one that is running: fold the coupon into the values."""
+        if self.known:
+            return
+        coupons, index = self.coupons[period], np.zeros(())
+        if len(self.risk_free):
+            index = self.index_weights[period] * (1 / self.risk_free - 1)
+        if len(self.bond):
+            earned = self._elapsed(period, level) if self.claim.immediate else 1.0
+            self.bond = self.bond[:1] + (earned * coupons + index) * self.bond[1]
+        if len(self.amounts):
+            self.option = interpolated(self.option, self.amounts, coupons + self._widened(level, index))
+        self.amounts = self.risk_free = _NOTHING
+
+    def _widened(self, level: int, values: Floats) -> Floats:
+        return self.smooth.factors.widen(level, values) if level and values.ndim else values
+
     @cached_property
     def _safe(self) -> Stepper:
         return self.lattice.risk_free_on(self.smooth.factors)
 
     def _step(self, level: int, period: int | None, loss: float) -> None:
-        accruing = None
-        if period is not None and self.claim.immediate:
-            length = self.claim.times[period + 1] - self.claim.times[period]
-            accruing = self.coupons[period] * (self.lattice.factors.steps[level] / length / 2)
-            self._pay(level + 1, accruing)
+        accruing = period if self.claim.immediate and not self.known else None
+        if accruing is not None:
+            start, end = self._elapsed(accruing, level), self._elapsed(accruing, level + 1)
+            self._accrue(accruing, (start + end) / 2, end)
         if len(self.bond):
             self.bond = self.smooth.step(level).back(self.bond)
         if len(self.option):
@@ -112,7 +132,7 @@ class Induction:
         if len(self.risk_free):
             self.risk_free = self._safe.step(level).back(self.risk_free)
         if accruing is not None:
-            self._pay(level, accruing)
+            self._accrue(accruing, start, (start + end) / 2)
 
     def _option_step(self, level: int, loss: float) -> Step:
         step = self.full.step(level)
@@ -125,80 +145,63 @@ class Induction:
             scale=safe.scale * (step.scale / safe.scale) ** (1 / loss),
         )
 
-    def _pay(self, level: int, amount: Floats) -> None:
-        """Add an amount of the running coupon, by pair or at the bond's nodes, to whatever has a part per unit."""
-        if len(self.bond) == 2:
-            self.bond[0] += amount * self.bond[1]
-        if len(self.option) == 2:
-            self.option[0] += self._widened(level, amount) * self.option[1]
-
-    def _widened(self, level: int, values: Floats) -> Floats:
-        return self.smooth.factors.widen(level, values) if level and values.ndim > 1 else values
-
-    def _elapsed(self, period: int, time: float) -> float:
-        start, end = self.claim.times[period : period + 2]
-        return float((time - start) / (end - start))
-
-    def _index(self, period: int, time: float) -> Floats | float:
-        """(Y, Z, 1) the floating part of a coupon, at the rate that the rest of its period has at each node."""
-        if not len(self.risk_free):
-            return 0.0
-        return self.index_weights[period] * (self.risk_free ** (-1 / (1 - self._elapsed(period, time))) - 1)
-
-    def _set_coupon(self, level: int, period: int) -> None:
-        """At a period's start, or today for one that is running: fold the coupon into the values."""
-        if not self.known:
-            time = max(float(self.claim.times[period]), 0.0)
-            share = self._elapsed(period, time) if self.claim.immediate else 1.0
-            self._pay(level, share * self.coupons[period] + self._index(period, time))
-            self.bond, self.option, self.risk_free = self.bond[:1], self.option[:1], _NOTHING
+    def _accrue(self, period: int, start: float, end: float) -> None:
+        """Go back over a share of the period in which a coupon accrues at each pair's rate; `amounts` are averages."""
+        earned = (end - start) * self.coupons[period]
+        if len(self.bond):
+            self.bond[0] += earned * self.bond[1]
+        if len(self.amounts):
+            averages = (start * self.amounts[:, None, None, None] + earned) / end
+            self.option = interpolated(self.option, self.amounts, averages)
 
     def _exercise(self, level: int, right: Exercise, period: int | None) -> None:
         """Use a right where it pays; `period` is the one that is running, if a coupon is accruing."""
         bond = self._widened(level, self.bond)
-        if len(self.option) < len(bond):
-            started = np.zeros_like(bond)
-            if len(self.option):
-                started[0] = self.option[0]
-            self.option = started
-        strike, whole = right.price, bond + self.option
+        if not len(self.option):
+            self.option = np.zeros_like(bond[:1])
+        surplus = right.price - bond[:1]  # of ending the bond over keeping it
         if period is not None:
-            coupon, share = self._running_coupon(level, right, period)
-            strike += self._past(period)
-            if not self.known:
-                by_unit, used = share - whole[1], np.empty_like(whole[0])
-                change = self._change(level, right, strike - whole[0] + coupon * by_unit, used)
-                used *= by_unit
-                self.option[0] += change - coupon * used
-                self.option[1] += used
-                return
-            strike += share * float(coupon.flat[0])
-        self.option[0] += self._change(level, right, strike - whole[0])
-
-    def _running_coupon(self, level: int, right: Exercise, period: int) -> tuple[Floats, float]:
-        """The coupon that a decision inside a period assumes, and the share of it that an exercise pays."""
-        time = float(self.lattice.times[level])
-        if self.claim.immediate and not self.known:  # a unit is an amount already earned, and so is paid in full
-            if self.index_weights[period]:
-                raise InputError(
-                    "a floating coupon whose margin changes at once can be called or put only on coupon dates; "
-                    "remove coupon.immediate, or the dates between coupons"
-                )
-            return self.coupons[period] * self._elapsed(period, time), 1.0
-        setting = [self.today] if self.claim.times[period] <= 0 else slice(None)
-        coupon = self.coupons[period, setting] + self._index(period, time)
-        return self._widened(level, coupon), self.claim.accrued_share(right, time)
-
-    def _change(self, level: int, right: Exercise, surplus: Floats, used: Floats | None = None) -> Floats:
-        """What a right adds where ending the bond pays `surplus` more than keeping it; `used` receives its slope."""
-        gain = surplus if right.kind == "put" else -surplus
-        value = positive_part(gain, used)
-        allowed = np.ones(1, dtype=bool)
-        if right.allowed is not None:
-            allowed = right.allowed[self.pairs.memory, self.pairs.state]
-            value *= allowed
-            if used is not None:
-                used *= allowed
+            surplus += self._past(period)
+            share = self.claim.accrued_share(right, float(self.lattice.times[level]))
+            if self.known:
+                surplus += share * self.coupons[period, 0]
+            else:
+                if not len(self.amounts):
+                    self._carry_amounts(period)
+                by_unit = self._elapsed(period, level) * (1 - bond[1]) if self.claim.immediate else share - bond[1]
+                surplus = surplus + self.amounts[:, None, None, None] * by_unit
+        sign = 1.0 if right.kind == "put" else -1.0
+        gains = surplus - self.option if sign > 0 else self.option - surplus
+        weight = sign if right.allowed is None else sign * right.allowed[self.pairs.memory, self.pairs.state]
+        for option, gain in zip(self.option, gains, strict=True):
+            option += weight * positive_part(gain)
         if self.observer is not None:
-            self.observer(level, right, (gain > 0) & allowed)
-        return value if right.kind == "put" else -value
+            if period is not None and len(self.amounts):
+                own = self.coupons[period] + self._index(period, self.lattice.factors.rate_factor(level)[..., None])
+                gains = interpolated(gains, self.amounts, own)
+            self.observer(level, right, (gains[0] > 0) & (weight != 0))
+
+    def _index(self, period: int, factor: Floats) -> Floats:
+        """The floating part of a coupon, nearly, where the rate factor is `factor` at its fixing."""
+        start, end = np.maximum(self.claim.times[period : period + 2], 0.0)
+        growth = np.diff(self.lattice.rates.integral([start, end]))
+        return self.index_weights[period] * np.expm1(growth + factor * (end - start))
+
+    def _carry_amounts(self, period: int) -> None:
+        start, end = self.claim.times[period : period + 2]
+        coupons, weight = self.coupons[period], self.index_weights[period]
+        if weight and self.claim.immediate:
+            raise InputError(
+                "a floating coupon whose margin changes at once can be called or put only on coupon dates; "
+                "remove coupon.immediate, or the dates between coupons"
+            )
+        if start <= 0 and not self.claim.immediate:
+            coupons = coupons[[self.today]]
+        if weight:
+            variances = self.lattice.process.dynamics.rate_variance([max(start, 0.0), end - start])
+            deviation, drift = (weight * (end - start) * math.sqrt(variance) for variance in variances)
+            self.amounts = floating_amounts(coupons, self._index(period, np.zeros(1)).item(), deviation, drift)
+        else:
+            self.amounts = fixed_amounts(coupons, averaged=self.claim.immediate)
+        self.lattice.factors.check_size(len(self.amounts) * len(self.pairs))
+        self.option = np.repeat(self.option, len(self.amounts), axis=0)

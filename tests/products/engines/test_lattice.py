@@ -13,6 +13,7 @@ from lattice.memo import Memo
 from products.engines.lattice import induction_pairs
 from products.engines.lattice_induction import Induction
 from tests.lattice.hjm.markets import LEVELS, LIVE, consistent_market, one_rating
+from tests.products.engines.test_lattice_monte_carlo_options import MARGIN, inner_call_on_floater
 from validation.benchmarks.quantlib_peer import hull_white_pricer
 
 HULL_WHITE = one_rating(rl.Volatility(0.01, 0.03))
@@ -133,6 +134,21 @@ def test_a_floater_without_credit_risk_is_worth_par():
     market = one_rating(rl.Volatility(0.02, 0.03), spread=0)
     assert dirty(bond, market) == pytest.approx(100, abs=1e-10)
     assert dirty(replace(bond, calls=[rl.Call(on=3, price=99)]), market) == pytest.approx(100 - np.exp(-0.09), abs=1e-7)
+
+
+def test_a_call_inside_a_period_knows_the_floaters_fixing():
+    bond = rl.Bond(maturity=2, frequency=1, coupon=rl.Coupon(rate=MARGIN, floating=True))
+    call = dirty(bond, HULL_WHITE) - dirty(replace(bond, calls=[rl.Call(on=1.5)]), HULL_WHITE)
+    assert call == pytest.approx(inner_call_on_floater(), abs=1.5e-3)
+
+
+@pytest.mark.parametrize("terms", [{}, {"immediate": True}, {"floating": True}])
+def test_a_window_on_a_changing_coupon_agrees_with_simulation(model, terms):
+    grid = {rating: rate - 0.045 * ("floating" in terms) for rating, rate in GRID.items()}
+    calls = [rl.Call(start=1, continuous=True)]
+    bond = rl.Bond(maturity=3, frequency=1, coupon=rl.Coupon(by_rating=grid, **terms), calls=calls, rating="BBB")
+    simulated = rl.price(bond, model, engine="lattice-mc").results.iloc[0]
+    assert dirty(bond, model) == pytest.approx(simulated["dirty"], abs=4 * simulated["stderr"] + 0.002)
 
 
 def test_induction_converges_at_second_order():
