@@ -11,7 +11,9 @@ from lattice.errors import InputError
 from lattice.portfolio.contagion import Contagion
 from lattice.portfolio.default_chain import DefaultChain
 from lattice.portfolio.distribution import Events
+from lattice.portfolio.first_change import IndependentRatings
 from lattice.portfolio.sampling import STAGE, Batch, Sampler
+from lattice.ratings.simulation import simulate_ratings
 
 _STEPS_A_YEAR = 128
 _MOST_STEPS = 2048
@@ -21,6 +23,19 @@ def chain_sampler(model: DefaultChain, horizon: float) -> Sampler:
     """Exact in law, except that intensities which depend on time are constant within steps of about three days."""
     table = _integrated(model, horizon) if model.time_dependent else None
     return Sampler(partial(_draw, model, horizon, table), 2 * len(model.sizes) + model.size // 4)
+
+
+def independent_sampler(model: IndependentRatings, horizon: float, changes: bool) -> Sampler:
+    """Each name of each path is one path of the single issuer's chain."""
+
+    def draw(batch: Batch) -> tuple[Events, Events | None]:
+        starts = np.tile(model.states, batch.size)
+        drawn = simulate_ratings(model.chain, starts, horizon, len(starts), batch.stream())
+        first = np.minimum(drawn.entered[:, 1:].min(axis=1, initial=np.inf), drawn.default_time)
+        defaults, moves = (Events.from_times(t.reshape(batch.size, -1), horizon) for t in (drawn.default_time, first))
+        return defaults, moves if changes else None
+
+    return Sampler(draw, 8 * model.size)
 
 
 def choose(running: Floats, uniforms: Floats) -> Ints:

@@ -56,7 +56,7 @@ class ConditionallyIndependent(JointSurvival):
         table, step = HazardTable.of(self.hazards, horizon, np.linspace(0.0, horizon, steps + 1)), horizon / steps
 
         def draw(batch: Batch) -> tuple[Events, None]:
-            means = self.factor.averages(horizon, batch)
+            means = self.factor.averages(horizon, steps, batch)
             clock = step * means.cumsum(axis=1)
             reach = table.integrals[:, -1] + np.outer(clock[:, -1], self.loadings)
             path, name, thresholds = independent_thresholds(batch, reach)

@@ -53,7 +53,8 @@ def independent_thresholds(batch: Batch, reach: Floats) -> tuple[Ints, Ints, Flo
     draws = batch.stream().standard_exponential(reach.shape) / batch.multipliers(STAGE[0])[:, None]
     crossed = draws < reach
     batch.record(STAGE[0], crossed.sum(axis=1), np.minimum(draws, reach).sum(axis=1))
-    return *np.nonzero(crossed), draws[crossed]  # type: ignore[return-value]
+    path, name = np.nonzero(crossed)
+    return path, name, draws[path, name]
 
 
 def gauss_sampler(model: GaussCopula, horizon: float) -> Sampler:

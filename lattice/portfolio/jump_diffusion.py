@@ -15,14 +15,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lattice.arrays import Floats, Ints
-from lattice.errors import InputError
+from lattice.errors import InputError, warn
 from lattice.portfolio.checks import number
 from lattice.portfolio.sampling import JUMP_SIZES, JUMP_TIMES, Batch
 
 _LIMITS = {"reversion": 20.0, "volatility": 10.0, "jump_rate": 20.0}
 _LARGEST = 1e4
 _STEPS_A_YEAR = 12
-_FEWEST_STEPS = 24
+_FEWEST_STEPS, _MOST_STEPS = 24, 1536
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,10 +49,16 @@ class JumpDiffusion:
         return factor or cls()
 
     def steps(self, horizon: float) -> int:
-        """How many equal steps the simulation takes: monthly, or shorter where Y reverts within half a year."""
+        """How many equal steps the simulation takes: monthly, halved until they are short for Y's own pace."""
         if self == JumpDiffusion():
             return 1
-        return max(math.ceil(horizon * max(_STEPS_A_YEAR, 6 * self.reversion) - 1e-9), _FEWEST_STEPS)
+        typical = max(self.start, self.level, self.jump_size * min(self.jump_rate, 1.0)) or 1.0
+        pace = max(6 * self.reversion, 8 * self.volatility**2 / typical, _STEPS_A_YEAR)
+        # Halving keeps the steps, and so the random numbers, the same over wide ranges of the parameters.
+        wanted = math.ceil(horizon * _STEPS_A_YEAR * 2 ** math.ceil(math.log2(pace / _STEPS_A_YEAR)) - 1e-9)
+        if wanted > _MOST_STEPS:
+            warn(f"the factor moves too fast for {_MOST_STEPS} steps over {horizon:g} years, so prices may be biased")
+        return min(max(wanted, _FEWEST_STEPS), _MOST_STEPS)
 
     def laplace(self, loadings: ArrayLike, times: ArrayLike) -> Floats:
         """(times, loadings) E[exp(-loading x the integral of Y up to each time)], the survival of a Cox process."""
@@ -68,14 +74,15 @@ class JumpDiffusion:
             exponent += t * width / 2 * np.tensordot(weights, rate, 1)
         return np.exp(-exponent)
 
-    def averages(self, horizon: float, batch: Batch) -> Floats:
+    def averages(self, horizon: float, steps: int, batch: Batch) -> Floats:
         """(paths, steps) the mean of Y over each step of each path.
 
         The diffusion takes the quadratic-exponential step of Andersen (2008), which has the exact mean and variance
         and, unlike exact sampling, moves continuously with the parameters. Its integral is the trapezium rule, weighted
         to have the exact mean. Jumps come at their own times.
         """
-        steps = self.steps(horizon)
+        if self == JumpDiffusion():
+            return np.ones((batch.size, steps))
         step = horizon / steps
         # A shock matters as much as it has time to act.
         normals = batch.normals(self._annuity(step * np.arange(steps, 0, -1)))

@@ -106,8 +106,10 @@ class InteractingMigrations(Sampled):
         """Names that are only alive or in default (section 6.1), from their (m,) intensities at Y = 1."""
         scales = numbers("intensities", intensities, 0.0, LARGEST_SCALE)
         migration = Migration.from_generator(["alive"], [[-1.0, 1.0]], measure="risk-neutral")
-        rest = {"factor": factor, "contagion": contagion, "jumps": jumps, "partition": partition}
-        return cls(migration, ["alive"] * len(scales), scales=scales, **rest)  # type: ignore[arg-type]
+        alive = ["alive"] * len(scales)
+        return cls(
+            migration, alive, scales=scales, factor=factor, contagion=contagion, jumps=jumps, partition=partition
+        )
 
     @property
     def size(self) -> int:
@@ -124,9 +126,10 @@ class InteractingMigrations(Sampled):
             )
         if self.migration.measure == "historical":
             note("the pool's migration is historical, and is used as it is for pricing")
+        steps = factor.steps(horizon)
 
         def draw(batch: Batch) -> tuple[Events, Events | None]:
-            levels, seeds = factor.averages(horizon, batch), batch.stream().bit_generator.random_raw(batch.size)
+            levels, seeds = factor.averages(horizon, steps, batch), batch.stream().bit_generator.random_raw(batch.size)
             names, times = np.empty((logs, batch.size * self.size), np.int16), np.empty((logs, batch.size * self.size))
             logged = np.zeros((logs, batch.size), np.intp)
             record = batch.tilted, batch.tilt.multipliers, batch.events, batch.exposure
@@ -134,7 +137,7 @@ class InteractingMigrations(Sampled):
             found = [_events(*log) for log in zip(logged, names, times, strict=True)]
             return found[0], found[1] if changes else None
 
-        return Sampler(draw, max(self.size, factor.steps(horizon)))
+        return Sampler(draw, max(self.size, steps))
 
     def _rules(self) -> Rules:
         from lattice.portfolio.migration_kernel import Rules

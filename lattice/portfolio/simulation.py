@@ -9,11 +9,12 @@ import numpy as np
 
 from lattice.arrays import Floats, Ints
 from lattice.errors import InputError, warn
-from lattice.portfolio.chain_sampling import chain_sampler
+from lattice.portfolio.chain_sampling import chain_sampler, independent_sampler
 from lattice.portfolio.checks import LONGEST, number, whole
 from lattice.portfolio.copula_sampling import gauss_sampler
 from lattice.portfolio.default_chain import DefaultChain
 from lattice.portfolio.distribution import Distribution, Estimate, Events, Kernel, Paths, no_ratings
+from lattice.portfolio.first_change import IndependentRatings
 from lattice.portfolio.gauss import GaussCopula
 from lattice.portfolio.processes import Nth, Process
 from lattice.portfolio.sampling import Batch, Sampled, Sampler, Tilt, aim
@@ -44,8 +45,10 @@ class Simulation(Distribution):
     _last: dict[tuple[float, bool], Paths] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, Sampled | DefaultChain | GaussCopula):
-            raise InputError(f"a {type(self.model).__name__} cannot be simulated; give a contagion or copula model")
+        if not isinstance(self.model, Sampled | DefaultChain | GaussCopula | IndependentRatings):
+            raise InputError(
+                f"a {type(self.model).__name__} has no joint law to simulate; give a contagion or copula model"
+            )
         most = min(MOST_PATHS, MOST_NAME_PATHS // self.size)
         whole(f"paths, for {self.size} names,", self.paths, 2, most)
         whole("seed", self.seed, 0)
@@ -68,7 +71,10 @@ class Simulation(Distribution):
     def run(self, horizon: float, *, changes: bool = False) -> Paths:
         """The paths up to `horizon` years; with `changes`, each name's first change of rating too."""
         horizon = number("the horizon of a simulation, in years,", horizon, 1e-6, LONGEST + 1)
-        if changes and not (isinstance(self.model, Sampled) and self.model.has_ratings):
+        rated = (
+            self.model.has_ratings if isinstance(self.model, Sampled) else isinstance(self.model, IndependentRatings)
+        )
+        if changes and not rated:
             raise no_ratings()
         sampler = self._sampler(horizon, changes)
         main, pilots = np.random.SeedSequence(self.seed).spawn(2)
@@ -86,6 +92,13 @@ class Simulation(Distribution):
         ratios = np.concatenate(weights) if weights else None
         return Paths(self.paths, self.size, horizon, defaults, ratios, first_changes)
 
+    def _masses(self, amounts: Floats, edges: Floats, times: Floats) -> Floats:
+        # The first mass is what the others leave of the weights' mean. Taken from 1, it could be negative.
+        masses, weights = super()._masses(amounts, edges, times), self._covering([], float(times.max()) or 1.0).weights
+        if weights is not None:
+            masses[:, 0] = np.maximum(masses[:, 0] + weights.mean() - 1, 0.0)  # the floor removes only rounding
+        return masses
+
     def _covering(self, processes: Sequence[Process], horizon: float) -> Paths:
         changes = any(isinstance(process, Nth) and process.event == "change" for process in processes)
         paths = self._last.get((horizon, changes))
@@ -99,6 +112,10 @@ class Simulation(Distribution):
             return self.model.sampler(horizon, changes)
         if isinstance(self.model, GaussCopula):
             return gauss_sampler(self.model, horizon)
+        if isinstance(self.model, IndependentRatings):
+            if self.tail is not None:
+                raise InputError("independent ratings have no importance sampling; remove tail")
+            return independent_sampler(self.model, horizon, changes)
         assert isinstance(self.model, DefaultChain)
         return chain_sampler(self.model, horizon)
 

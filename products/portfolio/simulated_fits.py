@@ -134,16 +134,16 @@ def match_names(
         raise InputError(f"there are {len(margins)} hazards for {model.size} names; give one for each")
     grid = np.linspace(0.0, numbers("horizon", horizon, 1e-6, shape=()), _MATCHING_STEPS + 1)
     discount = as_curve(rates).discount(grid[1:])
-    wanted = _par_rates(margins.defaulted(grid), discount)
+    wanted = _par_rates(margins.defaulted(grid), discount).round(12)  # equal names must not differ by rounding
     grades = [model.migration.scale.index(rating) for rating in model.ratings]
     kinds = np.unique([wanted, grades], axis=1, return_inverse=True)[1].ravel()
     alone = np.array([model.migration.transition(time)[grades, -1] for time in grid]).T
-    scales = np.minimum(wanted / np.maximum(_par_rates(alone, discount), 1e-9), LARGEST_SCALE)
+    scales = np.minimum(wanted / np.maximum(_par_rates(alone, discount).round(12), 1e-9), LARGEST_SCALE)
     live, last, reach = wanted > 0, None, 1.0
     for _ in range(_MATCHING_ROUNDS):
         trial = replace(simulation, model=replace(model, scales=scales))
         defaulted, hits = _by_kind(trial.run(horizon), kinds, grid)
-        gaps = np.log(np.maximum(wanted, 1e-12) / np.maximum(_par_rates(defaulted, discount), 1e-12)) * live
+        gaps = np.log(np.maximum(wanted, 1e-12) / np.maximum(_par_rates(defaulted, discount), 1e-12)).round(9) * live
         noise = np.where(live, 1 / np.sqrt(np.maximum(hits, 1)), 0.0)
         if (np.abs(gaps) <= np.clip(noise, 0.002, 0.1)).all():
             break

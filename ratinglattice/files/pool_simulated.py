@@ -21,14 +21,16 @@ from lattice.portfolio.margins import Survival
 from lattice.portfolio.migrations import InteractingMigrations
 from lattice.portfolio.sampling import Sampled
 from lattice.portfolio.simulation import Simulation
+from lattice.ratings.migration import Migration
 from products.portfolio.calibration import QuoteFit, Quotes
 from products.portfolio.simulated_fits import best_fit, match_names, simulated_fit
-from products.portfolio.swaps import IndexSwap
+from products.portfolio.swaps import IndexSwap, Swap
 from products.portfolio.valuation import SwapBook
-from ratinglattice.files.matrix import MatrixSection
+from ratinglattice.files.migration import MigrationSection
 from ratinglattice.files.pool_context import ModelSection, PoolContext
 from ratinglattice.files.toml import Rate, Section
 
+_ROUGH_PATHS = 20_000
 # For each key that can be fitted: where the search starts if the file gives no value, and its bounds.
 _Search = dict[str, tuple[float, float, float]]
 _FACTOR_SEARCH: _Search = {
@@ -41,12 +43,20 @@ _FACTOR_SEARCH: _Search = {
 }
 
 
-class _Simulable(ModelSection):
-    """A model that is simulated where it must be, or where `paths`, `seed` or `tail` is given."""
+class _Fittable(ModelSection):
+    """A model of which the keys listed in `fit` are calibrated, starting from their values where those are given.
 
+    It is simulated where it must be, or where `paths`, `seed` or `tail` is given. Those serve for calibration too,
+    whereas [simulation] then prices the result on other paths.
+    """
+
+    fit: tuple[str, ...] = ()
     paths: int | None = None
     seed: int | None = None
     tail: int | None = None
+
+    search: ClassVar[_Search]
+    usually_fitted: ClassVar[tuple[str, ...]]
 
     def _model(self, context: PoolContext) -> Distribution | Sampled:
         raise NotImplementedError
@@ -58,15 +68,6 @@ class _Simulable(ModelSection):
         if isinstance(model, Distribution) and not (settings or beyond):
             return model
         return Simulation(model, **settings)
-
-
-class _Fittable(_Simulable):
-    """A model of which the keys listed in `fit` are calibrated, starting from their values where those are given."""
-
-    fit: tuple[str, ...] = ()
-
-    search: ClassVar[_Search]
-    usually_fitted: ClassVar[tuple[str, ...]]
 
     @model_validator(mode="after")
     def _check_fit(self) -> Self:
@@ -112,9 +113,7 @@ class MigrationsSection(_WithFactor):
     """Bielecki, Vidozzi and Vidozzi's model. Without a `migration`, names are only alive or in default."""
 
     kind: Literal["interacting-migrations"]
-    migration: MatrixSection | None = None
-    measure: Literal["historical", "risk-neutral"] = "historical"
-    ratings: str | list[str] | None = None
+    migration: MigrationSection | None = None
     scales: Rate | list[Rate] | None = None
     contagion: Rate = 0.0
     jumps: Rate | list[Rate] | None = None
@@ -146,22 +145,25 @@ class MigrationsSection(_WithFactor):
             found = self._search(context, book, found)
             return simulated_fit(book, self.model_copy(update=found).build(context), found)
         held = _with_index(context) if matching else book
-        for _ in range(1 + matching):
+        # The first search only has to come near, so it takes fewer paths.
+        rough = self.model_copy(update={"paths": min(self.paths or _ROUGH_PATHS, _ROUGH_PATHS)})
+        for section in (rough, self) if matching else (self,):
             with collecting():
-                shape = self.model_copy(update=found)._scales(context)
-            found, scales = self._search_with_level(context, held, found, shape)
-        found["scales"] = self.model_copy(update=found)._scales(context).tolist() if matching else scales
+                shape = section.model_copy(update=found)._scales(context)
+            found, scales = section._search_with_level(context, held, found, shape)
+        scales = self.model_copy(update=found)._scales(context) if matching else scales
+        found["scales"] = scales.tolist() if np.ptp(scales) else float(scales[0])
         return simulated_fit(book, self.model_copy(update=found).build(context), found)
 
     def _search_with_level(
         self, context: PoolContext, book: Quotes, start: dict[str, Any], shape: np.ndarray
-    ) -> tuple[dict[str, Any], Any]:
+    ) -> tuple[dict[str, Any], np.ndarray]:
         def trial(scales: float, **others: Any) -> Distribution:
             return self.model_copy(update={**others, "scales": scales * shape}).build(context)
 
         bounds = {key: self.search[key][1:] for key in (*start, "scales")}
         found = best_fit(trial, {**start, "scales": 1.0}, book, bounds)
-        return found, (found.pop("scales") * shape).tolist()
+        return found, found.pop("scales") * shape
 
     def _scales(self, context: PoolContext) -> np.ndarray:
         simulation = self.build(context)
@@ -175,11 +177,10 @@ class MigrationsSection(_WithFactor):
         rest: dict[str, Any] = {"contagion": self.contagion, "jumps": jumps, "partition": self.partition}
         if self.migration is not None:
             with located("migration"):
-                migration = self.migration.build(context.folder, None, self.measure)
-            ratings = _ratings(self.ratings, context)
-            return InteractingMigrations(migration, ratings, scales=scales, factor=self._factor(), **rest)
-        for key in {"ratings", "measure"} & self.model_fields_set:
-            raise InputError(f"{key} is given without a migration; add [model.migration], or remove it")
+                migration = self.migration.build(context.folder)
+                if not isinstance(migration, Migration):
+                    raise InputError("interacting migrations take one agency's matrix; keep one, as [model.migration]")
+            return InteractingMigrations(migration, _ratings(context), scales=scales, factor=self._factor(), **rest)
         if self.scales is None and context.curves is None:
             raise InputError("without a migration, give the names' spreads, or their default intensities as scales")
         return InteractingMigrations.two_state(scales, factor=self._factor(), **rest)
@@ -223,19 +224,19 @@ class GumbelSection(_Fittable):
 class Link(Section):
     """What the default of a primary firm adds to the intensity of a secondary one."""
 
-    primary: str
-    secondary: str
+    primary: str | int
+    secondary: str | int
     jump: Rate
 
 
-class JarrowYuSection(_Simulable):
+class JarrowYuSection(ModelSection):
     """Primary and secondary firms."""
 
     kind: Literal["jarrow-yu"]
     base: Rate | list[Rate]
     links: list[Link]
 
-    def _model(self, context: PoolContext) -> Distribution:
+    def build(self, context: PoolContext) -> Distribution:
         import networkx as nx
 
         pool, graph = context.pool, nx.DiGraph()
@@ -243,46 +244,42 @@ class JarrowYuSection(_Simulable):
             graph.add_node(name, intensity=base)
         for place, link in enumerate(self.links, 1):
             with located(f"links[{place}]"):
-                pool.index(link.primary), pool.index(link.secondary)
-                if graph.has_edge(link.primary, link.secondary):
-                    raise InputError(f"'{link.primary}' is linked to '{link.secondary}' twice; keep one link")
-            graph.add_edge(link.primary, link.secondary, jump=link.jump)
+                source, target = (pool.names[pool.index(str(name))] for name in (link.primary, link.secondary))
+                if graph.has_edge(source, target):
+                    raise InputError(f"'{source}' is linked to '{target}' twice; keep one link")
+            graph.add_edge(source, target, jump=link.jump)
         return jarrow_yu(graph)
 
 
-class KusuokaSection(_Simulable):
+class KusuokaSection(ModelSection):
     """Two firms that each suffer from the other's default."""
 
     kind: Literal["kusuoka"]
     before: Rate | list[Rate]
     after: Rate | list[Rate]
 
-    def _model(self, context: PoolContext) -> Distribution:
+    def build(self, context: PoolContext) -> Distribution:
         return kusuoka(self.before, self.after)
 
 
-class DependentSection(_Simulable):
+class DependentSection(ModelSection):
     """Two firms, each with a generator for every state of the other."""
 
     kind: Literal["dependent-migrations"]
     scale: list[str]
-    ratings: str | list[str] | None = None
     generators: list[list[list[list[Rate]]]]
 
-    def _model(self, context: PoolContext) -> Distribution:
-        return DependentMigrations.two_firms(self.scale, _ratings(self.ratings, context), self.generators)
+    def build(self, context: PoolContext) -> Distribution:
+        return DependentMigrations.two_firms(self.scale, _ratings(context), self.generators)
 
 
-def _ratings(given: str | list[str] | None, context: PoolContext) -> Sequence[str]:
-    ratings = [given] * len(context.pool) if isinstance(given, str) else given or context.ratings
-    if ratings is None:
-        raise InputError('this model needs each name\'s rating; add ratings = "BBB", or a list with one for each name')
-    if len(ratings) != len(context.pool):
-        raise InputError(f"there are {len(ratings)} ratings for {len(context.pool)} names; give one for each")
-    return ratings
+def _ratings(context: PoolContext) -> Sequence[str]:
+    if context.ratings is None:
+        raise InputError('this model needs ratings; add ratings = "BBB" or a list at the top, or a rating column')
+    return context.ratings
 
 
-def _book(context: PoolContext, quotes: Sequence[Any]) -> Quotes:
+def _book(context: PoolContext, quotes: Sequence[Swap]) -> Quotes:
     if not quotes:
         raise InputError("there are no tranche, basket or index quotes to fit to; add some, or give every parameter")
     return Quotes(quotes, context.pool, context.rates, date=context.date)

@@ -109,7 +109,7 @@ def reproduce(*, paths: int = 200_000) -> pd.DataFrame:
 
 def _simulation(model: HomogeneousContagion, paths: int, tail: int | None) -> Simulation:
     relative = {"jumps": model.jumps / model.base, "partition": model.partition.tolist()}
-    same = InteractingMigrations.two_state(np.full(model.size, model.base), **relative)  # type: ignore[arg-type]
+    same = InteractingMigrations.two_state(np.full(model.size, model.base), **relative)
     return Simulation(same, paths=paths, tail=tail)
 
 
@@ -137,7 +137,7 @@ def _basket(model: HomogeneousContagion, paths: int) -> Iterator[Cell]:
     mids = np.array([(bid + ask) / 2e4 for bid, ask, _ in BASKET.values()])
     average = price_swaps(CDS(), POOL, model, rate)["spread"].iloc[0]
     rest = (len(POOL) * average - mids.sum()) / (len(POOL) - size)
-    *curves, other = (bootstrap_hazards({5.0: spread}, rate) for spread in (*mids, rest))
+    *curves, other = (bootstrap_hazards(CDS(running=spread), rate) for spread in (*mids, rest))
     with collecting():  # the table shows how closely the names are matched
         simulation = match_names(_simulation(model, paths, None), curves + [other] * (len(POOL) - size), 5.0, rate)
     swaps = [*(CDS(name) for name in range(size)), KthToDefault(1, names=range(size))]
