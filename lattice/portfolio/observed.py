@@ -45,8 +45,6 @@ def conditional_survival(
         (groups, counts), states = _counts(model, dead), model.states
         alive = np.array([size - states.count(group) for group, size in enumerate(model.sizes)], dtype=float)
         start = np.eye(1, len(states), int(counts[0] @ states.strides))[0]
-        # A mean field solves for its own mean on first use, which cannot be done from within the solver below.
-        model.group_intensities(counts, maturity)
         left = model.evolve(start, time, end, lambda law: law @ alive.T)[0]
         return (left / np.maximum(model.sizes - counts[0], 1))[groups] * ~dead
     hazards, later = _cumulative(model, seen, dead), model.hazards.integral(end)[:, 0]
