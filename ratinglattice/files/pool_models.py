@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, get_args
 
-from lattice.errors import InputError, suggest
+from lattice.errors import InputError, note, suggest
 from lattice.portfolio.contagion import Contagion, Form
 from lattice.portfolio.distribution import Distribution
 from lattice.portfolio.first_change import IndependentRatings
@@ -25,6 +25,11 @@ def _quotes(context: PoolContext) -> tuple[Swap, ...]:
     if not context.quotes:
         raise InputError("there is nothing to calibrate to; give every parameter of the model, or add [quotes]")
     return context.quotes
+
+
+def _note_unused_spreads(context: PoolContext) -> None:
+    if context.name_quotes:
+        note("the model's parameters are given, so the names' spreads do not enter its prices")
 
 
 def _exchangeable_quotes(context: PoolContext) -> tuple[Swap, ...]:
@@ -64,6 +69,7 @@ class HomogeneousSection(ModelSection):
 
     def build(self, context: PoolContext) -> Distribution:
         assert self.base is not None and self.jumps is not None
+        _note_unused_spreads(context)
         return HomogeneousContagion(len(context.pool), self.base, self.jumps, partition=self.partition, form=self.form)
 
     def calibrate(self, context: PoolContext) -> QuoteFit:
@@ -86,6 +92,7 @@ class ContagionSection(ModelSection):
 
     def build(self, context: PoolContext) -> Distribution:
         assert self.base is not None and self.jumps is not None
+        _note_unused_spreads(context)
         return Contagion(self.base, self.jumps, form=self.form, sizes=self.groups or [1] * len(context.pool))
 
     def calibrate(self, context: PoolContext) -> QuoteFit:
@@ -110,6 +117,7 @@ class MeanFieldSection(ModelSection):
 
     def build(self, context: PoolContext) -> Distribution:
         assert self.base is not None and self.strength is not None and self.convexity is not None
+        _note_unused_spreads(context)
         parameters = self.base, self.strength, self.convexity
         return MeanFieldContagion(len(context.pool), *parameters, mean_hazard=self.mean_hazard)
 
