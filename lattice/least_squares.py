@@ -37,7 +37,7 @@ def bounded_least_squares(
             gain = residuals @ residuals - squares
             if gain <= 0.25 * length * slope:
                 break
-            length *= np.clip(-slope * length / (2 * (gain - slope * length)), 0.1, 0.7)  # a parabola's minimum
+            length *= min(max(0.1, float(-slope * length / (2 * (gain - slope * length)))), 0.7)  # by a parabola
             if not length > 1e-8:
                 return x, False
         x = trial

@@ -68,7 +68,7 @@ def fit_levels(market: Market, dynamics: Dynamics, bounds: Floats, start: Fit | 
     zeros = ZeroSpreads(dynamics, TIMES, MATURITIES)
     joint = len(market.chain.agencies) > 1
     single = Migration.from_generator(market.scale, market.migration.generator).chain() if joint else market.chain
-    target, correction = market_spreads(market), 0.0
+    target, correction = market_spreads(market), np.zeros(1)
     # Two agencies are fitted as one with their mean generator, aiming off by what the joint chain adds to it. That
     # has the joint chain's own residuals at its fixed point, for a fraction of the cost of its derivatives.
     for _ in range(JOINT_PASSES if joint else 1):

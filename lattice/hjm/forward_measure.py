@@ -23,7 +23,7 @@ _LAGS = np.linspace(0.0, 1.0, 5)
 
 def _lagrange(nodes: Floats) -> Floats:
     """The matrix that turns the powers of a point into the weights of the polynomial through `nodes`."""
-    return np.linalg.inv(np.vander(nodes, increasing=True))
+    return np.asarray(np.linalg.inv(np.vander(nodes, increasing=True)), dtype=float)
 
 
 _LAG_WEIGHTS, _TIME_WEIGHTS = _lagrange(_LAGS), _lagrange(np.arange(4.0))

@@ -94,7 +94,8 @@ class MemoryStates:
             keep[:] = False
             keep.flat[breadth_first_order(graph, today, return_predecessors=False)[1:]] = True
         position = np.where(keep, np.cumsum(keep).reshape(keep.shape) - 1, -1)
-        return cls(update, *np.nonzero(keep), position)
+        memories, states = np.nonzero(keep)
+        return cls(update, memories, states, position)
 
     def __len__(self) -> int:
         return len(self.state)

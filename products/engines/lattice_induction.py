@@ -20,7 +20,7 @@ from lattice.ratings.chain import MemoryStates
 from products.claim import FACE, SAME_TIME, Claim, Exercise
 from products.engines.running_coupon import fixed_amounts, floating_amounts, interpolated
 
-_NOTHING = np.empty(0)
+_NOTHING: Floats = np.empty(0)
 
 # Called at each exercise with the level, the right, and (Y, Z, N) where it is used. Between coupon dates, that is for
 # a running coupon set by the node's own rating and rate.
@@ -46,7 +46,7 @@ class Induction:
         self.today = int(pairs.enter(claim.memory, lattice.start))
         self.smooth, self.full = lattice.steppers(pairs)
         nodes = len(lattice.factors.y[-1]), len(self.smooth.factors.z[-1])
-        self.bond = np.full((1, *nodes, len(pairs)), claim.redemption)
+        self.bond: Floats = np.full((1, *nodes, len(pairs)), claim.redemption)
         self.option = self.amounts = _NOTHING
         self.risk_free = _NOTHING  # the zero to the period's end, for a floating coupon
 
@@ -172,7 +172,9 @@ class Induction:
                 surplus = surplus + self.amounts[:, None, None, None] * by_unit
         sign = 1.0 if right.kind == "put" else -1.0
         gains = surplus - self.option if sign > 0 else self.option - surplus
-        weight = sign if right.allowed is None else sign * right.allowed[self.pairs.memory, self.pairs.state]
+        weight: Floats | float = sign
+        if right.allowed is not None:
+            weight = np.where(right.allowed[self.pairs.memory, self.pairs.state], sign, 0.0)
         for option, gain in zip(self.option, gains, strict=True):
             option += weight * positive_part(gain)
         if self.observer is not None:

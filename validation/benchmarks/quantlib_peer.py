@@ -28,10 +28,10 @@ def hull_white_pricer(
     curve = ql.YieldTermStructureHandle(ql.FlatForward(start, rate, counter, ql.Continuous))
     schedule = ql.Schedule([start + ql.Period(months, ql.Months) for months in range(0, 12 * years + 1, 6)])
     callability = ql.CallabilitySchedule()
-    for months, kind, price in rights:
+    for months, kind, strike in rights:
         side = ql.Callability.Call if kind == "call" else ql.Callability.Put
         callability.append(
-            ql.Callability(ql.BondPrice(price, ql.BondPrice.Clean), side, start + ql.Period(months, ql.Months))
+            ql.Callability(ql.BondPrice(strike, ql.BondPrice.Clean), side, start + ql.Period(months, ql.Months))
         )
     bond = ql.CallableFixedRateBond(0, 100.0, schedule, [coupon], counter, ql.Unadjusted, 100.0, start, callability)
 

@@ -56,7 +56,7 @@ def _one_rating() -> Measurement:
         rates=Curve.flat(0.03),
         spreads=(Curve.flat(0.01),),
         volatility=Volatility(rates=0.01, rates_mean_reversion=0.03),
-        migration=Migration.from_generator(["A"], [[-0.02, 0.02], [0, 0]], measure="risk-neutral"),
+        migration=Migration.from_generator(["A"], [[-0.02, 0.02], [0.0, 0.0]], measure="risk-neutral"),
     )
     claim = Bond(maturity=10, coupon=Coupon(rate=0.05), calls=[Call(start=2)]).claim(market.chain)
 
