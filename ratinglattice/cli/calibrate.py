@@ -18,6 +18,7 @@ def register(app: typer.Typer) -> None:
 def calibrate(
     market: Annotated[Path | None, typer.Argument(metavar="MARKET", help="A market file, in TOML.")] = None,
     named: Annotated[Path | None, typer.Option("--market", "-m", help="The same, as for price.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the fitted curves to a .png, .svg or .pdf file.")] = None,
     form: FormatOption = Format.table,
 ) -> None:
     """Fit the lattice to a market, and show residuals, premia and risk-neutral default curves."""
@@ -25,11 +26,17 @@ def calibrate(
 
     from lattice.hjm.model import calibrate as fit
     from ratinglattice.files.market import read_market
+    from ratinglattice.plots.figure import check_picture, save_figure
+    from ratinglattice.plots.market import plot_curves
 
     path = market or named
     if path is None or (market and named):
         raise InputError("name one market file, as in: ratinglattice calibrate market.toml")
+    if plot is not None:
+        check_picture(plot)
     model = fit(read_market(path))
+    if plot is not None:
+        save_figure(plot_curves(model), plot)
     by_maturity = {"residual_bp": model.residuals}
     if model.market.recovery is None:
         note("the market has no recovery, so no default curves are shown")

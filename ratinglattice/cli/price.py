@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from lattice.errors import InputError
 from ratinglattice.bundled import DEMO_BOND, DEMO_MARKET
 from ratinglattice.cli import output
 from ratinglattice.cli.arguments import (
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from products.pricing import PriceResult
+
+PlotOption = Annotated[Path | None, typer.Option(help="Draw the bond to a .png, .svg or .pdf file.")]
 
 _FORMATS = {
     "yield": ".3%",
@@ -55,16 +58,26 @@ def price(
     step: Annotated[float | None, typer.Option(help="The tree's longest period, in years.")] = None,
     paths: PathsOption = None,
     seed: SeedOption = None,
+    plot: PlotOption = None,
+    picture: Annotated[
+        str | None, typer.Option(help="What --plot draws: prices, coupons, exercise or tree. [default: all that apply]")
+    ] = None,
     form: FormatOption = Format.table,
 ) -> None:
     """Price a bond or an option per 100 of face, for its issuer's rating or for every rating."""
     settings = {"steps_per_year": steps_per_year, "step": step, "paths": paths, "seed": seed}
+    if picture is not None and plot is None:
+        raise InputError("--picture needs a file to draw to; add --plot FILE.png")
+    if plot is not None:
+        _draw(bond, market, engine, rating, plot, picture or "all", **settings)
     _show(bond, market, engine, rating, form, error_estimate=error_estimate or None, **settings)
 
 
 @output.command
-def demo(form: FormatOption = Format.table) -> None:
+def demo(plot: PlotOption = None, form: FormatOption = Format.table) -> None:
     """Price a bundled credit-sensitive note on a bundled market."""
+    if plot is not None:
+        _draw(DEMO_BOND, DEMO_MARKET, "auto", None, plot, "all")
     if form is Format.table:
         typer.echo(
             "A ten-year note with the coupon grid of Enron's 1989 issue, from Acharya, Das and Sundaram (2001).\n"
@@ -74,6 +87,22 @@ def demo(form: FormatOption = Format.table) -> None:
     _show(DEMO_BOND, DEMO_MARKET, "auto", None, form)
     if form is Format.table:
         typer.echo(f"Start your own files from these:\n  {DEMO_BOND}\n  {DEMO_MARKET}")
+
+
+def _draw(
+    term_sheet: Path, market_file: Path, name: str, rating: str | None, plot: Path, picture: Any, **settings: Any
+) -> None:
+    from products.engines.choice import choose_engine
+    from ratinglattice.files.market import read_market
+    from ratinglattice.files.option import read_contract
+    from ratinglattice.plots.bond import plot_bond
+    from ratinglattice.plots.figure import check_picture, save_figure
+
+    check_picture(plot)
+    contract: Any = read_contract(term_sheet)
+    market = read_market(market_file)
+    engine = choose_engine("tree" if (picture, name.lower()) == ("tree", "auto") else name, market, **settings)
+    save_figure(plot_bond(contract, market, picture=picture, engine=engine, rating=rating), plot)
 
 
 def _show(

@@ -1,0 +1,176 @@
+"""A bond's price by rating, its coupon's distribution, its exercise region and its tree."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from lattice.errors import InputError, collecting, suggest
+from lattice.hjm.model import CalibratedModel
+from lattice.market import Market
+from products.bond import Bond
+from products.engines.base import Engine
+from products.engines.lattice import Lattice
+from products.exercise_region import exercise_regions
+from products.pricing import Pricing, Rating, prepare
+from ratinglattice.plots.figure import new_figure
+from ratinglattice.plots.style import BLUE, GREY, ORANGE, rating_ticks, tidy
+from ratinglattice.plots.tree import draw_tree
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Picture = Literal["all", "prices", "coupons", "exercise", "tree"]
+_MOST_NAMED = 10  # coupon rates in a legend; more take a colour bar
+_MOST_TREE_PERIODS = 4  # for a tree that was not asked for by name
+_SEEN = 1e-4  # the least probability of a coupon rate that is worth a colour
+
+
+def plot_bond(
+    bond: Bond,
+    market: Market | CalibratedModel,
+    *,
+    picture: Picture = "all",
+    engine: str | Engine = "auto",
+    rating: Rating = None,
+) -> Figure:
+    """Draw a bond's "prices" by rating, "coupons" over time, "exercise" region or "tree"; or "all" that apply.
+
+    The other arguments are those of `price`. With no rating, the coupons are those of the middle one.
+    """
+    if picture != "all" and picture not in _DRAW:
+        raise InputError(f"there is no picture {picture!r}; {suggest(str(picture), ['all', *_DRAW])}")
+    if not isinstance(bond, Bond):
+        raise InputError(f"the contract is a {type(bond).__name__}; only a Bond can be drawn")
+    new_figure()
+    with collecting(forward=True):
+        pricing = prepare(
+            bond, market, engine="tree" if (picture, engine) == ("tree", "auto") else engine, rating=rating
+        )
+        bond = bond if rating is None else replace(bond, rating=rating)
+        names = _applicable(pricing) if picture == "all" else [picture]
+        widths = [1.45 if name == "tree" else 1.0 for name in names]
+        figure = new_figure(5.4 * sum(widths) + 2.4 * (len(names) == 1), 5.4 if "tree" in names else 4.6)
+        for axes, name in zip(
+            figure.subplots(1, len(names), squeeze=False, width_ratios=widths)[0], names, strict=True
+        ):
+            _DRAW[name](axes, bond, pricing)
+    return figure
+
+
+def _applicable(pricing: Pricing) -> list[str]:
+    claim, source = pricing.claim, pricing.source
+    later = any(right.end > 1e-6 and right.start < claim.maturity - 1e-6 for right in claim.exercises)
+    small = pricing.engine.name == "tree" and len(pricing.market.scale) <= 3
+    applies = {
+        "prices": True,
+        "coupons": claim.follows_rating,
+        "exercise": later and isinstance(source, CalibratedModel) and source.process.dynamics.sigma >= 1e-6,
+        "tree": small and len(claim.fractions) <= _MOST_TREE_PERIODS,
+    }
+    return [name for name, wanted in applies.items() if wanted]
+
+
+def _central(pricing: Pricing) -> int:
+    return int(pricing.starts[len(pricing.starts) // 2])
+
+
+def _prices(axes: Axes, bond: Bond, pricing: Pricing) -> None:
+    market, source = pricing.market, pricing.source
+    if market.issuer_spread is not None:  # it belongs to today's rating alone
+        market = replace(market, issuer_spread=None)
+        source = source.recalibrated(market) if isinstance(source, CalibratedModel) else market
+    every = Pricing(pricing.claim, pricing.engine, source, market.chain.agreed)
+    lines = [("this bond", pricing.claim, BLUE, "o-")]
+    if pricing.claim.exercises:
+        lines.append(("without calls and puts", replace(pricing.claim, exercises=()), GREY, "^:"))
+    if bond.rating_linked:
+        plain = bond.without_clause().claim(market.chain, market.date)
+        locked = bond.coupon is not None and bond.coupon.by_rating is not None
+        lines.append(("coupon fixed at that rating's" if locked else "without the rating clause", plain, ORANGE, "s--"))
+    for order, (name, claim, colour, style) in enumerate(lines):
+        priced = replace(every, claim=claim)
+        clean = priced.value().values - priced.accrued()
+        axes.plot(clean, style, color=colour, label=name, markersize=4, linewidth=1.4, zorder=5 - order)
+    if len(pricing.starts) == 1 and len(market.scale) > 1:
+        place, clean = market.chain.grades[pricing.starts[0]].mean(), pricing.value().values - pricing.accrued()
+        axes.plot([place], clean, "ko", label="the issuer today", markersize=11, markerfacecolor="none", zorder=6)
+    rating_ticks(axes, market.scale.labels)
+    axes.legend(frameon=False, fontsize="small")
+    tidy(axes, "Price by rating", "Rating today", "Clean price per 100")
+
+
+def _coupons(axes: Axes, bond: Bond, pricing: Pricing) -> None:
+    from matplotlib import colormaps
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import ListedColormap, Normalize
+
+    claim, start = pricing.claim, _central(pricing)
+    if not claim.follows_rating:
+        raise InputError('no coupon of this bond depends on the rating, so there is no distribution; draw "prices"')
+    chances = pricing.engine.coupon_states(claim, pricing.source, start)
+    rates, which = np.unique(np.round(100 * claim.rates, 8), return_inverse=True)
+    which = which.reshape(len(chances), -1)
+    law = np.array([np.bincount(own, each.ravel(), len(rates)) for own, each in zip(which, chances, strict=True)]).T
+    seen = law.max(axis=1) >= _SEEN
+    rates, tops = rates[seen], 100 * law[seen].cumsum(axis=0)
+    shades, named = ListedColormap(colormaps["YlGnBu"](np.linspace(0.15, 0.95, 256))), len(rates) <= _MOST_NAMED
+    scale, edges = Normalize(rates[0], rates[-1]), np.maximum(claim.times, 0.0)
+    colours = shades(np.linspace(0, 1, len(rates)) if named else scale(rates))
+    for rate, top, colour in reversed(list(zip(rates, tops, colours, strict=True))):
+        axes.stairs(top, edges, fill=True, color=colour, label=f"{rate:g}%", linewidth=0)
+    what = "Margin" if claim.floating is not None else "Coupon"
+    if named:
+        axes.legend(title=what, frameon=False, fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
+    else:
+        axes.figure.colorbar(ScalarMappable(scale, shades), ax=axes, label=f"{what} (%)", fraction=0.05, pad=0.02)
+    axes.set(xlim=(edges[0], edges[-1]), ylim=(0, 100))
+    title = f"{what} over time, from {pricing.market.chain.labels[start]}"
+    tidy(axes, title, "Years", "Pricing probability, given survival (%)", grid=False)
+
+
+def _exercise(axes: Axes, bond: Bond, pricing: Pricing) -> None:
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import LinearSegmentedColormap, Normalize
+
+    if not pricing.claim.exercises:
+        raise InputError('the bond has no call or put, so there is no region of exercise; draw "prices"')
+    if not isinstance(pricing.source, CalibratedModel):
+        raise InputError(
+            f"the region of exercise is found on the lattice, not by {pricing.engine.name}; use that engine"
+        )
+    engine = pricing.engine if isinstance(pricing.engine, Lattice) else Lattice()
+    regions, labels = (
+        exercise_regions(pricing.claim, pricing.source, _central(pricing), engine),
+        pricing.market.scale.labels,
+    )
+    for region in regions:
+        colour = BLUE if region.kind == "call" else ORANGE
+        shades = LinearSegmentedColormap.from_list(region.kind, [colour + "00", colour + "e6"])
+        extent = (-0.5, len(labels) - 0.5, 100 * region.rates[0], 100 * region.rates[-1])
+        style = {"origin": "lower", "aspect": "auto", "interpolation": "nearest", "vmin": 0, "vmax": 1}
+        axes.imshow(region.chances.T, shades, extent=extent, **style)  # type: ignore[arg-type]
+        bar = ScalarMappable(Normalize(0, 100), LinearSegmentedColormap.from_list("", ["white", colour]))
+        axes.figure.colorbar(
+            bar, ax=axes, label=f"Chance of a {region.kind}, over spreads (%)", fraction=0.05, pad=0.02
+        )
+        for rating in np.flatnonzero(np.isnan(region.chances[:, 0])):
+            axes.axvspan(rating - 0.5, rating + 0.5, facecolor="none", edgecolor=GREY, hatch="//", linewidth=0)
+    axes.set_ylim(100 * max(region.rates[0] for region in regions), 100 * min(region.rates[-1] for region in regions))
+    axes.axhline(100 * regions[0].rates.mean(), color="black", linewidth=0.8, linestyle="--", label="mean rate")
+    axes.legend(fontsize="small", loc="upper right", edgecolor="none")
+    rating_ticks(axes, labels)
+    title = ", ".join(f"{region.kind} region at {region.time:.3g}y" for region in regions).capitalize()
+    tidy(axes, title, "Rating then", "Default-free short rate (%)", grid=False)
+
+
+_DRAW: dict[str, Callable[[Axes, Bond, Pricing], None]] = {
+    "prices": _prices,
+    "coupons": _coupons,
+    "exercise": _exercise,
+    "tree": draw_tree,
+}

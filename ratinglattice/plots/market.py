@@ -1,0 +1,134 @@
+"""A market's curves, and its migration."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lattice.errors import InputError
+from lattice.hjm.calibration import BP, MATURITIES, model_spreads
+from lattice.hjm.model import CalibratedModel, calibrate
+from lattice.market import Market
+from lattice.ratings.joint import JointMigration
+from lattice.ratings.migration import Migration
+from lattice.ratings.states import AGENCY_NAMES
+from products.engines.choice import automatic
+from products.pricing import market_of
+from ratinglattice.plots.figure import literal, new_figure
+from ratinglattice.plots.style import BLUE, ORANGE, graded, rating_ticks, tidy
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_FAINTEST = 0.01  # per cent
+
+
+def plot_curves(market: Market | CalibratedModel) -> Figure:
+    """The default-free curve and each rating's spreads; for the lattice, also its fit to them and what that misses."""
+    given, model = market_of(market), market if isinstance(market, CalibratedModel) else None
+    count = 1 if given.spreads is None else 3 if model or automatic(given)[0] == "lattice" else 2
+    figure = new_figure(max(4.6 * count, 7.0), 4.8)
+    panels = figure.subplots(1, count, squeeze=False)[0]
+    if count == 3:
+        model = model or calibrate(given)
+    _rates(panels[0], given)
+    if count > 1:
+        _spreads(panels[1], given, model)
+        handles = panels[1].get_lines()[: len(given.scale)]
+        names = list(map(literal, given.scale.labels))
+        figure.legend(handles[::-1], names[::-1], loc="outside right center", frameon=False, fontsize="small")
+    if model:
+        _residuals(panels[2], model)
+    return figure
+
+
+def _rates(axes: Axes, market: Market) -> None:
+    tenors = np.array(market.rates.tenors)
+    times = np.linspace(0, tenors[-1] if len(tenors) else 30, 600)[:-1]
+    axes.plot(times, 100 * market.rates.forward(times), color=ORANGE, linewidth=1, label="forward")
+    axes.plot(times, 100 * market.rates.zero_rate(times), color=BLUE, label="zero")
+    if len(tenors):
+        axes.plot(tenors, 100 * market.rates.zero_rate(tenors), "o", color=BLUE, markersize=4, label="quoted maturity")
+    axes.legend(frameon=False)
+    tidy(axes, "Default-free curve", "Maturity (years)", "Continuously compounded rate (%)")
+
+
+def _spreads(axes: Axes, market: Market, model: CalibratedModel | None) -> None:
+    from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+    curves, colours = market.spreads or (), graded(len(market.scale))
+    last = max((curve.tenors[-1] for curve in curves if curve.tenors), default=10.0)
+    if model:
+        times = np.arange(1, np.ceil(4 * min(last, MATURITIES[-1])) + 1) / 4
+        lines = model_spreads(model.process, times).T
+    else:
+        times = np.linspace(0, last, 200)
+        lines = np.array([curve.zero_rate(times) for curve in curves])
+    for line, colour in zip(lines, colours, strict=True):
+        axes.plot(times, line / BP, color=colour, linewidth=1.3)
+    lowest = lines.min()
+    for curve, colour in zip(curves, colours, strict=True):
+        tenors = np.array(curve.tenors or (1, 2, 3, 5, 7, 10))
+        axes.plot(tenors, curve.zero_rate(tenors) / BP, "o", color=colour, markersize=3.5)
+        lowest = min(lowest, curve.zero_rate(tenors).min())
+    if lowest > BP and lines.max() > 5 * lowest:
+        axes.set_yscale("log")
+        axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    title = "Spreads: market (dots) and fit (lines)" if model else "Spreads by rating"
+    tidy(axes, title, "Maturity (years)", "Zero spread (bp)")
+
+
+def _residuals(axes: Axes, model: CalibratedModel) -> None:
+    last = max((curve.tenors[-1] for curve in model.market.spreads or () if curve.tenors), default=10.0)
+    residuals = model.residuals.loc[:, : max(last, 1.0)]
+    for (_, row), colour in zip(residuals.iterrows(), graded(len(residuals)), strict=True):
+        axes.plot(row.index, row.to_numpy(), ".-", color=colour, linewidth=1)
+    if np.abs(residuals.to_numpy()).max() > 100:
+        axes.set_yscale("symlog", linthresh=10)
+        axes.yaxis.set_major_formatter("{x:,.0f}")
+    tidy(
+        axes,
+        f"Fit less market: {model.rms:.1f} bp rms to 10 years",
+        "Maturity (years)",
+        "Before the issuer's shift (bp)",
+    )
+
+
+def plot_migration(migration: Migration | JointMigration | Market, *, horizon: float | None = None) -> Figure:
+    """A heat map of the probabilities over `horizon` years, by default the matrix's own; one for each agency."""
+    given = migration.migration if isinstance(migration, Market) else migration
+    if not isinstance(given, Migration | JointMigration):
+        raise InputError(f"the migration is a {type(given).__name__}; pass a Market, or one from read_matrix")
+    margins = (
+        dict(zip(AGENCY_NAMES.values(), given.margins, strict=False))
+        if isinstance(given, JointMigration)
+        else {"": given}
+    )
+    side = float(np.clip(2.2 + 0.36 * len(given.scale), 4.6, 14))
+    figure = new_figure((side + 1.2) * len(margins), side)
+    for axes, (name, margin) in zip(figure.subplots(1, len(margins), squeeze=False)[0], margins.items(), strict=True):
+        _heat_map(axes, margin, margin.period if horizon is None else horizon, name)
+    return figure
+
+
+def _heat_map(axes: Axes, migration: Migration, years: float, agency: str) -> None:
+    from matplotlib.colors import LogNorm
+
+    chances = 100 * migration.transition(years)[:-1]
+    shown = np.ma.masked_less(chances, 1e-10)
+    image = axes.imshow(shown, cmap="Blues", norm=LogNorm(_FAINTEST, 100), aspect="auto")
+    if len(chances) <= 25:
+        for (row, column), chance in np.ndenumerate(chances):
+            if chance >= _FAINTEST / 2:
+                text = f"{chance:.{1 if chance >= 1 else 2}f}"
+                colour, size = "white" if chance > 4 else "#1b1f24", 9 if len(chances) < 10 else 7
+                axes.text(column, row, text, ha="center", va="center", color=colour, fontsize=size)
+    rating_ticks(axes, migration.states)
+    axes.set_yticks(range(len(chances)), list(map(literal, migration.scale.labels)))
+    axes.axvline(len(chances) - 0.5, color="#1b1f24", linewidth=0.8)
+    title = f"{agency} migration" if agency else "Migration"
+    tidy(axes, f"{title} over {years:g} year{'s' * (years != 1)}, {migration.measure} (%)", "To", "From", grid=False)
+    axes.figure.colorbar(image, ax=axes, format="{x:g}", fraction=0.04, pad=0.02)

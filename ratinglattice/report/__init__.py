@@ -1,0 +1,1 @@
+"""The validation report: its inputs, its result and its page."""

@@ -1,0 +1,162 @@
+"""What is being validated, and the form of a check's outcome."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from lattice.arrays import Floats, Ints
+from lattice.curves.bootstrap import SpreadQuote
+from lattice.curves.curve import Curve
+from lattice.curves.quotes import Convention
+from lattice.hjm.model import CalibratedModel
+from lattice.hjm.recombining import RecombiningLattice
+from lattice.hjm.tree import TreeModel
+from lattice.hjm.tree_grid import tree_times
+from lattice.market import Market
+from products.claim import Claim
+from products.engines.base import Engine
+from products.engines.tree import Tree
+from products.engines.tree_flows import claim_dates
+from products.pricing import Pricing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PASS, FAIL, INFO, NOT_APPLICABLE, NOT_RUN = "pass", "FAIL", "info", "n/a", "not run"
+PRICE, RELATIVE = "per 100", "relative"
+_MOST_LEVELS = 20  # of the lattice whose nodes are inspected
+
+
+class Outcome(NamedTuple):
+    """A figure that must not exceed its tolerance. Without a tolerance it only informs."""
+
+    figure: float
+    tolerance: float | None
+    unit: str
+    detail: str
+
+    @property
+    def verdict(self) -> str:
+        if self.tolerance is None:
+            return INFO
+        return PASS if self.figure <= self.tolerance else FAIL  # so that NaN fails
+
+
+class NotApplicable(Exception):
+    """Raised by a check that has nothing to test, with the reason."""
+
+
+class QuotedCurve(NamedTuple):
+    """One curve's input quotes, as fractions, and the curve that the market holds for them over `base`."""
+
+    name: str
+    tenors: Floats
+    values: Floats
+    quote: SpreadQuote
+    convention: Convention
+    curve: Curve
+    base: Curve | None
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A pricing, the settings of its checks, and the tables that they leave behind.
+
+    Attributes
+    ----------
+    quotes : None where the market did not come from a file.
+    """
+
+    pricing: Pricing
+    paths: int
+    seed: int
+    quotes: tuple[QuotedCurve, ...] | None = None
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    _values: dict[tuple[Claim, Engine], Floats] = field(default_factory=dict)
+
+    @property
+    def claim(self) -> Claim:
+        return self.pricing.claim
+
+    @property
+    def engine(self) -> Any:
+        return self.pricing.engine
+
+    @property
+    def market(self) -> Market:
+        return self.pricing.market
+
+    @property
+    def model(self) -> CalibratedModel:
+        assert isinstance(self.pricing.source, CalibratedModel)
+        return self.pricing.source
+
+    @cached_property
+    def starts(self) -> Ints:
+        """The states that are checked: the issuer's, or else the best, the middle and the worst rating."""
+        every = self.pricing.starts
+        return every[np.unique([0, len(every) // 2, len(every) - 1])]
+
+    @property
+    def central(self) -> int:
+        """The one state for the checks that are made once."""
+        return int(self.starts[len(self.starts) // 2])
+
+    def labels(self, starts: Ints | None = None) -> list[str]:
+        return [self.market.chain.labels[start] for start in (self.starts if starts is None else starts)]
+
+    @cached_property
+    def straight(self) -> Claim:
+        """The claim without its calls and puts."""
+        return replace(self.claim, exercises=()) if self.claim.exercises else self.claim
+
+    @cached_property
+    def final_zero(self) -> Claim:
+        return self.zero(self.claim.maturity)
+
+    def zero(self, maturity: float) -> Claim:
+        size = len(self.market.chain)
+        return Claim(
+            times=np.array([0.0, maturity]),
+            fractions=np.zeros(1),
+            rates=np.zeros((1, 1, size)),
+            update=np.zeros((1, size), dtype=np.intp),
+        )
+
+    def value(self, claim: Claim, engine: Engine | None = None) -> Floats:
+        """The engine's values today, for the states that are checked."""
+        key = claim, engine or self.engine
+        if key not in self._values:
+            self._values[key] = key[1].value(claim, self.pricing.source, self.starts).values
+        return self._values[key]
+
+    def curve_zeros(self, times: Floats) -> Floats:
+        """(starts, times) the issuer's zero prices on the market's curves."""
+        market = self.market
+        spreads = [market.issuer_spread or market.state_spread(start) for start in self.starts]
+        return market.rates.discount(times) * np.array([spread.discount(times) for spread in spreads])
+
+    @cached_property
+    def lattice(self) -> RecombiningLattice:
+        """The lattice of the central state, on equal steps to the bond's maturity."""
+        from lattice.hjm.factor_lattice import FactorLattice
+
+        maturity = self.claim.maturity
+        count = int(np.clip(math.ceil(maturity * self.engine.steps_per_year), 4, _MOST_LEVELS))
+        times = np.linspace(0.0, maturity, count + 1)
+        return self.model.lattice_on(FactorLattice(self.model.process.dynamics, times, np.diff(times)), self.central)
+
+    def tree(self, market: Market | None = None) -> TreeModel:
+        """The tree on which the engine values the bond."""
+        engine: Tree = self.engine
+        return engine.model(market or self.market, tree_times(self.market, claim_dates(self.claim), engine.step))
+
+
+def largest(differences: Floats) -> float:
+    """The greatest absolute value; NaN if there is one."""
+    return float(np.abs(differences).max())

@@ -1,0 +1,169 @@
+"""Limiting cases: the user's own bond and market, simplified until the answer is known."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lattice.curves.volatility import Volatility
+from lattice.errors import collecting
+from lattice.hjm.dynamics import Dynamics
+from lattice.hjm.model import calibrate
+from lattice.market import Market
+from lattice.memo import Memo
+from lattice.ratings.migration import Migration
+from products.bond import Bond
+from products.claim import FACE, SAME_TIME, Claim, Exercise
+from products.coupons import Coupon
+from products.engines.lattice import Lattice
+from products.engines.markov import Markov, closed_form
+from products.rights import Call
+from validation.checks import closed_forms
+from validation.checks.case import PRICE, Case, NotApplicable, Outcome, largest
+from validation.checks.steps import CENT
+
+_EXACT = 1e-8
+_TINY_STEP = 1e-9
+
+
+def _with_steps_scaled(case: Case, scale: float) -> Claim:
+    claim = case.straight
+    today = claim.rates[:, claim.update[claim.memory, case.central], case.central][:, None, None]
+    return replace(claim, rates=today + scale * (claim.rates - today))
+
+
+def fixed_coupon(case: Case) -> Outcome:
+    claim, market = replace(_with_steps_scaled(case, 0.0), floating=None), case.market
+    amounts = FACE * claim.fractions * claim.rates[:, 0, 0] + closed_forms.certain_amounts(claim, market.rates)
+    if isinstance(case.engine, Markov):
+        survival = closed_forms.exponential_coupons(claim, market.chain, market.chain.default, case.starts)[1]
+        values, zeros = closed_form(claim, market.chain, market.rates, 0.0)[case.starts], survival
+        zeros, source = zeros * market.rates.discount(claim.times[1:]), "discounted survival, with no recovery"
+    else:
+        values, zeros, source = case.value(claim), case.curve_zeros(claim.times[1:]), "the issuer's zeros"
+    return Outcome(largest(values - zeros @ amounts), _EXACT, PRICE, f"today's coupon as cash flows times {source}")
+
+
+def zero_step(case: Case) -> Outcome:
+    if not case.claim.follows_rating:
+        raise NotApplicable("no coupon depends on the rating")
+    # At exactly 0 an engine would see a fixed coupon, and skip the code that is to be tested.
+    tiny, none = (case.value(_with_steps_scaled(case, scale)) for scale in (_TINY_STEP, 0.0))
+    detail = f"with the rating's effect on the coupon scaled by {_TINY_STEP:g}, the bond is one without the clause"
+    return Outcome(largest(tiny - none), 1e-6, PRICE, detail)
+
+
+def lattice_without_volatility(case: Case) -> Outcome:
+    model, claim = case.model, case.straight
+    levels = model.process.mean_spreads(claim.times[1:]).mean(axis=0)
+    dynamics = Dynamics.of(Volatility(), len(levels))
+    process = replace(model.process, dynamics=dynamics, levels=np.tile(levels, (len(model.process.knots), 1)))
+    still = replace(model, fit=replace(model.fit, process=process), memo=Memo())
+    coupons, units = closed_forms.exponential_coupons(claim, process.chain, levels @ process.exposure, case.starts)
+    amounts = coupons / units + closed_forms.certain_amounts(claim, case.market.rates)
+    exact = (amounts * case.curve_zeros(claim.times[1:])).sum(axis=1)
+    values, finer = (engine.value(claim, still, case.starts).values for engine in (case.engine, case.engine.refined()))
+    detail = "with still rates and constant spreads, against matrix exponentials; the step's measured error is allowed"
+    return Outcome(largest(values - exact), min(2e-5 + 2 * largest(values - finer), CENT), PRICE, detail)
+
+
+def tree_without_volatility(case: Case) -> Outcome:
+    market = replace(case.market, volatility=Volatility())
+    with collecting():  # these would speak of a market that is not the user's
+        model = case.tree(market)
+        if model.migration.varies:
+            raise NotApplicable("the migration differs by node, so no fixed matrices give the value")
+        exact = closed_forms.still_tree_value(case.straight, case.tree(market), case.starts)
+        # A right that is never used puts the bond's exercise dates on the tree.
+        claim = replace(case.claim, exercises=tuple(map(_out_of_reach, case.claim.exercises)))
+        values = case.engine.value(claim, market, case.starts).values
+    return Outcome(largest(values - exact), _EXACT, PRICE, "with still curves, against a product of the matrices")
+
+
+def markov_exponentials(case: Case) -> Outcome:
+    market, claim = case.market, case.claim
+    coupons, units = closed_forms.exponential_coupons(claim, market.chain, market.chain.default, case.starts)
+    paid = coupons + units * closed_forms.certain_amounts(claim, market.rates)
+    recovered = closed_forms.default_leg(market.chain, market.rates, claim.maturity)[case.starts]
+    exact = paid @ market.rates.discount(claim.times[1:]) + FACE * (market.recovery or 0.0) * recovered
+    detail = "the whole bond, against matrix exponentials and an adaptive integral of the recovery"
+    return Outcome(largest(case.value(claim) - exact), 1e-7, PRICE, detail)
+
+
+def _out_of_reach(right: Exercise) -> Exercise:
+    return replace(right, price=1e6 if right.kind == "call" else -1e6)
+
+
+def _middle_date(case: Case) -> int:
+    """The number of a coupon date about half way to maturity."""
+    if isinstance(case.engine, Markov):
+        raise NotApplicable("the markov engine does not value calls or puts")
+    if len(case.claim.fractions) < 2:
+        raise NotApplicable("the bond has no coupon date before maturity on which to add a right")
+    return len(case.claim.fractions) // 2
+
+
+def worthless_rights(case: Case) -> Outcome:
+    rights, whose = case.claim.exercises, "the bond's own calls and puts"
+    if not rights:
+        when, whose = float(case.claim.times[_middle_date(case)]), "an added call and put"
+        rights = (Exercise("call", when, when, FACE), Exercise("put", when, when, FACE))
+    claim = replace(case.claim, exercises=tuple(map(_out_of_reach, rights)))
+    if case.engine.name == "tree" and case.claim.exercises:
+        # The dates of exercise change the tree, so the reference keeps them, in rights that exist nowhere.
+        nowhere = np.zeros(case.claim.update.shape, dtype=bool)
+        plain = replace(case.claim, exercises=tuple(replace(right, allowed=nowhere) for right in rights))
+    else:
+        plain = case.straight
+    error = largest(case.value(claim) - case.value(plain))
+    return Outcome(error, _EXACT, PRICE, f"{whose}, at prices that nobody would take, change nothing")
+
+
+def certain_call(case: Case) -> Outcome:
+    """On the lattice, the coupons after the call cancel only if the forward measures agree with the induction."""
+    claim, count = case.straight, _middle_date(case)
+    when, price = float(claim.times[count]), -10 * FACE  # below any value that the rest of the bond can have
+    cut = {name: getattr(claim, name) for name in ("fractions", "rates", "floating", "index_scale")}
+    kept: dict[str, Any] = {name: None if values is None else values[:count] for name, values in cut.items()}
+    short = replace(claim, times=claim.times[: count + 1], redemption=price, **kept)
+    called = replace(claim, exercises=(Exercise("call", when, when, price),))
+    tolerance = CENT / 2 if isinstance(case.engine, Lattice) else _EXACT
+    detail = f"a bond that is sure to be called at {when:.3g} years is one that matures then"
+    return Outcome(largest(case.value(called) - case.value(short)), tolerance, PRICE, detail)
+
+
+def option_bounds(case: Case) -> Outcome:
+    claim = case.claim
+    if not claim.exercises:
+        raise NotApplicable("the bond has no call or put")
+    value, breaches = case.value(claim), []
+    for kind, sign in (("call", 1), ("put", -1)):
+        if any(right.kind == kind for right in claim.exercises):
+            rights = tuple(_out_of_reach(right) if right.kind == kind else right for right in claim.exercises)
+            breaches.append(np.maximum(sign * (value - case.value(replace(claim, exercises=rights))), 0.0))
+    tolerance = CENT / 10 if isinstance(case.engine, Lattice) else _EXACT
+    return Outcome(largest(np.array(breaches)), tolerance, PRICE, "calls never raise the value, nor puts lower it")
+
+
+def hull_white_call(case: Case) -> Outcome:
+    sigma, a = case.model.process.dynamics.sigma, case.model.process.dynamics.a
+    if sigma < 1e-5:
+        raise NotApplicable("rates have no volatility")
+    rates, spread = case.market.rates, case.model.issuer_spread(case.central)
+    expiry = max(math.ceil(case.claim.maturity / 2 - SAME_TIME), 1)
+    risky, times = rates + spread, np.arange(expiry + 1.0, 2 * expiry + 1)
+    zeros = risky.discount(times)
+    coupon = float(np.clip((risky.discount(expiry) - zeros[-1]) / zeros.sum(), 0.0, 0.25))  # at the money
+    amounts = FACE * (coupon + (times == times[-1]))
+    exact = closed_forms.jamshidian_call(risky, sigma, a, expiry, times, amounts)
+    with collecting():
+        still = Migration.from_generator(["A"], np.zeros((2, 2)), measure="risk-neutral")
+        market = Market(rates=rates, spreads=(spread,), migration=still, volatility=Volatility(sigma, a))
+        bond = Bond(maturity=2 * expiry, frequency=1, coupon=Coupon(rate=coupon), calls=(Call(on=expiry),))
+        claim, model = bond.claim(market.chain), calibrate(market)
+        plain, called = (
+            case.engine.value(each, model, np.array([0])).values[0] for each in (replace(claim, exercises=()), claim)
+        )
+    detail = f"with a still spread, a {expiry}-year call worth {exact:.4f}, against Jamshidian's formula"
+    return Outcome(abs(float(plain - called) - exact), CENT / 5 + 1e-3 * exact, PRICE, detail)

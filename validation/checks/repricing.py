@@ -1,0 +1,103 @@
+"""Whether the curves return their quotes, and the engine its curves."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from lattice.hjm.calibration import BP
+from lattice.hjm.model import POOR_FIT
+from lattice.ratings.joint import JointMigration
+from products.claim import FACE
+from products.engines.markov import closed_form
+from validation.checks.case import PRICE, Case, NotApplicable, Outcome, QuotedCurve, largest
+
+_MOST_MATURITIES = 5
+
+
+def input_quotes(case: Case) -> Outcome:
+    if case.quotes is None:
+        raise NotApplicable("the market was passed as an object, which keeps no quotes; pass its file instead")
+    if not case.quotes:
+        raise NotApplicable("the market gives its forward rates directly, so nothing was bootstrapped")
+    table = pd.concat([_repriced(quoted) for quoted in case.quotes], ignore_index=True)
+    case.tables["quotes"] = table
+    detail = f"the largest error in {len(table)} quotes on {len(case.quotes)} curves, each in its own convention"
+    return Outcome(largest(table["error_bp"].to_numpy()), 1e-5, "bp", detail)
+
+
+def _repriced(quoted: QuotedCurve) -> pd.DataFrame:
+    name, tenors, values, quote, convention, curve, base = quoted
+    implied = convention.implied(curve if base is None else base + curve, tenors)
+    if base is not None and quote in ("zero", "par", "forward"):
+        implied = implied - convention.implied(base, tenors)
+    kind = f"{quote} spread" if base is not None and quote in ("zero", "par", "forward") else quote
+    columns = {"tenor": tenors, "quoted": values, "repriced": implied, "error_bp": (implied - values) / BP}
+    return pd.DataFrame({"curve": name, "quote": kind, **columns})
+
+
+def _zero_table(case: Case, labels: list[str], times: np.ndarray, curve: np.ndarray, engine: np.ndarray) -> float:
+    """Record (labels, times) zero prices per 100, and return their largest error."""
+    columns = {"market": curve.ravel(), "engine": engine.ravel(), "error": (engine - curve).ravel()}
+    places = {"curve": np.repeat(labels, len(times)), "maturity": np.tile(times, len(labels))}
+    case.tables["zeros"] = pd.DataFrame(places | columns)
+    return largest(engine - curve)
+
+
+def _spread_out(count: int) -> list[int]:
+    return sorted({round(count * k / _MOST_MATURITIES) for k in range(1, _MOST_MATURITIES + 1)} - {0})
+
+
+def lattice_zeros(case: Case) -> Outcome:
+    factors = case.lattice.factors
+    levels = _spread_out(len(factors.steps))
+    roots = [case.model.lattice_on(factors, int(start)).zero_prices(0, levels)[:, 0, 0] for start in case.starts]
+    engine = np.array([roots[0][:, 0], *(root[:, 1 + start] for root, start in zip(roots, case.starts, strict=True))])
+    times = factors.times[levels]
+    curve = np.vstack([case.market.rates.discount(times), case.curve_zeros(times)])
+    error = _zero_table(case, ["default-free", *case.labels()], times, FACE * curve, FACE * engine)
+    return Outcome(error, 1e-8, PRICE, "default-free and risky zeros, rolled back through the nodes, less the curves")
+
+
+def tree_zeros(case: Case) -> Outcome:
+    dates = case.tree().times
+    times = dates[_spread_out(len(dates) - 1)]
+    # A period for each of the tree's dates, so that each zero is rolled back through the bond's own nodes.
+    engine = []
+    for time in times:
+        zero, ends = case.zero(time), dates[dates <= time]
+        periods = len(ends) - 1
+        stepped = replace(zero, times=ends, fractions=np.zeros(periods), rates=zero.rates.repeat(periods, axis=0))
+        engine.append(case.value(stepped))
+    error = _zero_table(case, case.labels(), times, FACE * case.curve_zeros(times), np.array(engine).T)
+    return Outcome(error, 1e-8, PRICE, "each rating's zeros, rolled back through the tree, less its curve")
+
+
+def markov_zeros(case: Case) -> Outcome:
+    market, times = case.market, case.claim.times[_spread_out(len(case.claim.fractions))]
+    safe = replace(market.chain, default=np.zeros(len(market.chain)))
+    engine = np.array([[closed_form(case.zero(time), safe, market.rates, 0.0)[case.central] for time in times]])
+    error = _zero_table(case, ["default-free"], times, FACE * market.rates.discount(times)[None], engine)
+    return Outcome(error, 1e-8, PRICE, "zeros of an issuer that migrates but cannot default, less the curve")
+
+
+def first_stage(case: Case) -> Outcome:
+    if len(case.market.chain) == 1:
+        raise NotApplicable("with one rating, the second stage alone matches the curve")
+    case.tables["first_stage"] = case.model.residuals.rename(columns="{:g}y".format).reset_index()
+    quality = "above" if case.model.rms > POOR_FIT else "within"
+    detail = (
+        f"how far the rating curves disagree with the migration over ten years; {quality} the {POOR_FIT:g} bp at "
+        "which a warning is given. It measures the inputs, and the issuer's own curve is matched regardless"
+    )
+    return Outcome(case.model.rms, None, "bp rms", detail)
+
+
+def generator_fit(case: Case) -> Outcome:
+    migration = case.market.migration
+    margins = (migration.sp, migration.moodys) if isinstance(migration, JointMigration) else (migration,)
+    errors = [margin.fit_error for margin in margins if margin is not None and margin.matrix is not None]
+    if not errors:
+        raise NotApplicable("the migration is given as a generator")
+    detail = "the sum of |exp(G) - P| over all entries; a published matrix seldom has an exact generator"
+    return Outcome(max(errors), None, "probability", detail)

@@ -1,0 +1,198 @@
+"""The exact engine against simulations of the same model.
+
+A difference may be as large as the measured discretisation error, plus what a rare event that no path met could add,
+plus the one-sided bias of a least-squares rule. What is left, in standard errors, is the score. Its limit is set so
+that a right model fails any of a run's comparisons by chance less than once in 10,000 runs (Bonferroni).
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri, stdtrit
+
+from lattice.arrays import Floats, Ints
+from lattice.hjm.conditional_paths import SCRAMBLES
+from products.claim import FACE, Claim
+from products.engines.base import Engine
+from products.engines.lattice import Lattice
+from products.engines.lattice_monte_carlo import LatticeMonteCarlo
+from products.engines.markov_monte_carlo import MarkovMonteCarlo
+from products.engines.monte_carlo import MonteCarlo
+from products.engines.tree import Tree
+from validation.checks.case import Case, NotApplicable, Outcome
+from validation.checks.steps import discretisation_error
+
+FALSE_ALARM = 1e-4
+RULE_BIAS = 0.01  # of the options' value, that a fitted rule of exercise may lose with the usual paths
+_SCORE = "standard errors"
+_ROUNDING = 1e-8
+_INTERPOLATION = 2e-5  # per 100: the lattice's polynomials in the payment lag, which no step refines
+_RULE_FLOOR = 0.003  # per 100, on either side
+_RULE_SHARE, _RULE_PATHS = 0.4, 40_000  # least squares takes this share of the paths; the usual number
+_FEWER = (64, 16, 4)
+
+
+def comparisons(case: Case) -> int:
+    """No fewer than the scores that a run takes."""
+    return 4 * len(case.starts) + len(_FEWER) + 1
+
+
+def _tail(case: Case) -> float:
+    return FALSE_ALARM / comparisons(case) / 2
+
+
+def limit(case: Case, *, scrambled: bool = False) -> float:
+    """The greatest score allowed. An error from a few scrambles is itself uncertain, so it takes Student's law."""
+    return -float(stdtrit(SCRAMBLES - 1, _tail(case)) if scrambled else ndtri(_tail(case)))
+
+
+def _unseen(case: Case, paths: int | Ints) -> Floats:
+    """What a great loss can be worth, if it is so rare that all the paths might miss it."""
+    return np.asarray(-math.log(_tail(case)) * _great_loss(case) / paths)
+
+
+def _great_loss(case: Case) -> float:
+    """A default; or on the lattice's paths, which draw none, a fall through the ratings."""
+    return FACE / 4 if isinstance(case.engine, Lattice) else FACE
+
+
+def _seed(case: Case, purpose: int) -> int:
+    return int(np.random.SeedSequence([case.seed, purpose]).generate_state(1)[0])
+
+
+def _plain(case: Case, paths: int, seed: int) -> Engine:
+    if isinstance(case.engine, Lattice):
+        return LatticeMonteCarlo(estimator="plain", paths=paths, seed=seed)
+    if isinstance(case.engine, Tree):
+        step = None if case.market.step else case.engine.step
+        return MonteCarlo(step=step, paths=paths, seed=seed)
+    return MarkovMonteCarlo(paths=paths, seed=seed)
+
+
+def _sampled(case: Case, engine: Engine, claim: Claim, starts: Ints) -> tuple[Floats, Floats]:
+    valuation = engine.value(claim, case.pricing.source, starts)
+    assert valuation.stderr is not None
+    return valuation.values, valuation.stderr
+
+
+def scores(difference: Floats, stderr: Floats, below: Any, above: Any) -> Floats:
+    """Standard errors by which simulated less exact values lie outside the allowances `below` and `above`."""
+    excess = np.maximum(np.maximum(difference - above, -difference - below), 0.0)
+    return np.asarray(excess / np.maximum(stderr, _ROUNDING))
+
+
+def _compare(case: Case, name: str, engine: Engine, claim: Claim, below: Any, above: Any = None) -> float:
+    """Add rows to the table of simulations, and return their greatest score."""
+    exact, (values, stderr) = case.value(claim), _sampled(case, engine, claim, case.starts)
+    error, difference = discretisation_error(case, claim), values - exact
+    below, above = error + below, error + (below if above is None else above)
+    rows = {
+        "comparison": name,
+        "rating": case.labels(),
+        "exact": exact,
+        "simulated": values,
+        "stderr": stderr,
+        "z": difference / np.where(stderr > _ROUNDING, stderr, np.nan),
+        "allowance": np.where(difference > 0, above, below),
+        "score": scores(difference, stderr, below, above),
+    }
+    earlier = [case.tables["simulation"]] if "simulation" in case.tables else []
+    case.tables["simulation"] = pd.concat([*earlier, pd.DataFrame(rows)], ignore_index=True)
+    return float(np.max(rows["score"]))
+
+
+def _subject(case: Case) -> str:
+    return "the bond without its calls and puts" if case.claim.exercises else "the bond"
+
+
+def simulated_zero(case: Case) -> Outcome:
+    engine = _plain(case, case.paths, _seed(case, 1))
+    claim = case.final_zero
+    if isinstance(case.engine, Tree):  # on the bond's own dates
+        claim = replace(case.straight, rates=0 * case.claim.rates, floating=None, past_adjustment=0.0, redemption=FACE)
+    score = _compare(case, "zero, plain", engine, claim, _unseen(case, case.paths))
+    detail = f"the mean discounted payoff of the issuer's zero to maturity, on {case.paths:,} paths, against its price"
+    return Outcome(score, limit(case), _SCORE, detail)
+
+
+def plain_sampling(case: Case) -> Outcome:
+    engine = _plain(case, case.paths, _seed(case, 0))
+    score = _compare(case, "bond, plain", engine, case.straight, _unseen(case, case.paths))
+    detail = f"{_subject(case)} on {case.paths:,} paths of {engine.name}, with no control variate"
+    return Outcome(score, limit(case), _SCORE, detail)
+
+
+def fast_estimator(case: Case) -> Outcome:
+    if not (case.claim.follows_rating or case.claim.index_weights().any()):
+        raise NotApplicable("the coupons are fixed, so this estimator returns cash flows times zeros")
+    score = _compare(case, "bond, fast", LatticeMonteCarlo(seed=_seed(case, 2)), case.straight, _INTERPOLATION)
+    detail = f"{_subject(case)}, with ratings integrated out, Sobol points and control variates: the sharpest test"
+    return Outcome(score, limit(case, scrambled=True), _SCORE, detail)
+
+
+def least_squares(case: Case) -> Outcome:
+    if not case.claim.exercises:
+        raise NotApplicable("the bond has no call or put")
+    if isinstance(case.engine, Tree):
+        raise NotApplicable("the tree's simulation does not value calls or puts; see the limiting cases")
+    paths, kinds = int(_RULE_SHARE * case.paths), {right.kind for right in case.claim.exercises}
+    worth = {kind: _worth(case, kind) if kind in kinds else 0.0 for kind in ("call", "put")}
+    rough = max(1.0, _RULE_PATHS / paths)  # a rule's loss falls in proportion to the paths that fit it
+    below, above = (rough * (_RULE_FLOOR + RULE_BIAS * worth[kind]) for kind in ("put", "call"))
+    engine = LatticeMonteCarlo(paths=paths, seed=_seed(case, 3))
+    score = _compare(case, "with options, least squares", engine, case.claim, below, above)
+    side = "either way" if len(kinds) > 1 else "upward" if "call" in kinds else "downward"
+    detail = (
+        f"the whole bond on {paths:,} paths. The fitted rule of exercise is not the best, which biases the simulation "
+        f"{side}; {rough * RULE_BIAS:.0%} of the options' value is allowed for that"
+    )
+    return Outcome(score, limit(case), _SCORE, detail)
+
+
+def _worth(case: Case, kind: str) -> Floats:
+    """What the rights of one kind change in the whole bond's value."""
+    others = tuple(right for right in case.claim.exercises if right.kind != kind)
+    return np.abs(
+        case.value(case.claim) - case.value(replace(case.claim, exercises=others) if others else case.straight)
+    )
+
+
+def _by_paths(case: Case) -> pd.DataFrame:
+    """Independent plain estimates of the central state's value, on ever more paths."""
+    if "paths" not in case.tables:
+        counts = np.array([*(max(case.paths // fewer, 100) for fewer in _FEWER), case.paths])
+        engines = [_plain(case, int(count), _seed(case, 4 + i)) for i, count in enumerate(counts)]
+        values, stderr = np.hstack([_sampled(case, each, case.straight, np.array([case.central])) for each in engines])
+        place = len(case.starts) // 2
+        exact = case.value(case.straight)[place]
+        allowance = discretisation_error(case, case.straight)[place] + _unseen(case, counts)
+        columns = {"paths": counts, "exact": exact, "simulated": values, "stderr": stderr}
+        score = scores(values - exact, stderr, allowance, allowance)
+        z = (values - exact) / np.where(stderr > _ROUNDING, stderr, np.nan)
+        case.tables["paths"] = pd.DataFrame({"rating": case.labels()[place], **columns, "z": z, "score": score})
+    return case.tables["paths"]
+
+
+def path_errors(case: Case) -> Outcome:
+    table = _by_paths(case)
+    counts = ", ".join(f"{count:,}" for count in table["paths"])
+    detail = f"independent runs of {counts} paths, each against the exact value of {_subject(case)}"
+    return Outcome(float(np.max(table["score"].to_numpy())), limit(case), _SCORE, detail)
+
+
+def path_order(case: Case) -> Outcome:
+    (few, many), (rough, fine) = _by_paths(case)[["paths", "stderr"]].to_numpy()[[1, -1]].T
+    if min(rough, fine) <= _ROUNDING:
+        raise NotApplicable("the paths all gave the same value, so there is no error to shrink")
+    span = math.log(many / few)
+    order = math.log(rough / fine) / span
+    # The noise of a standard error grows with the kurtosis, which a great loss can raise to (loss / deviation)^2.
+    kurtosis = 6 + (_great_loss(case) / fine) ** 2 / many
+    tolerance = limit(case) * math.sqrt(kurtosis / few) / 2 / span
+    detail = f"the standard error falls as the paths to the power {order:.3f}; the figure is its distance from 0.5"
+    if tolerance > 0.2:
+        return Outcome(abs(order - 0.5), None, "power", f"{detail}. A verdict would need more --paths")
+    return Outcome(abs(order - 0.5), tolerance, "power", detail)

@@ -1,0 +1,105 @@
+"""Convergence in the time step, and the discretisation error that it measures."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from lattice.arrays import Floats
+from lattice.errors import InputError
+from products.claim import Claim
+from products.engines.base import Engine
+from products.engines.lattice import MAX_STEPS_PER_YEAR, Lattice, induction_pairs
+from validation.checks.case import PRICE, Case, NotApplicable, Outcome, largest
+
+CENT = 0.01
+_SETTLED = 0.001  # changes below this need not shrink: the nodes' positions alone move an option by as much
+_MOST_WORK = 3e7  # for a fourth rung, in the units of `_work`; a few seconds
+_MOST_TREE_NODES = 6_000_000
+
+
+def _work(case: Case, claim: Claim, steps: int) -> float:
+    """Nodes grow with the steps along each factor's axis together, and a step costs more with more pairs."""
+    pairs = len(induction_pairs(claim, case.model, case.central))
+    if not claim.exercises:
+        return claim.maturity * steps * pairs**2 / 30
+    levels = len(Lattice(steps_per_year=steps).grids(claim, case.model)[0].times)
+    axes = bool(case.model.process.dynamics.sigma) + bool(case.model.process.dynamics.eta.any())
+    return len(case.starts) * levels ** (1 + axes / 2) * pairs * (20 + pairs / 5)
+
+
+def ladder(case: Case, claim: Claim) -> dict[int, Floats]:
+    """The lattice's values by steps a year: half the setting, the setting, twice it and, if cheap, four times."""
+    given = case.engine.steps_per_year
+    finer = max(2 * given, 4)
+    rungs = {max(given // 2, 1), given, min(finer, MAX_STEPS_PER_YEAR)}
+    if 2 * finer <= MAX_STEPS_PER_YEAR and _work(case, claim, min(2 * finer, MAX_STEPS_PER_YEAR)) <= _MOST_WORK:
+        rungs.add(2 * finer)
+    values: dict[int, Floats] = {}
+    for steps in sorted(rungs):
+        try:
+            values[steps] = case.value(claim, replace(case.engine, steps_per_year=steps, error_estimate=False))
+        except InputError:  # too large; the rungs so far still measure the error, if there are two
+            if len(values) < 2:
+                raise
+            break
+    return values
+
+
+def discretisation_error(case: Case, claim: Claim) -> Floats:
+    """(starts,) twice the largest change on refining the step, which bounds an error of first order or better."""
+    if not isinstance(case.engine, Lattice):
+        return np.zeros(len(case.starts))  # the tree and its simulation share their step, and markov has none
+    values, given = ladder(case, claim), case.engine.steps_per_year
+    others = [steps for steps in values if steps > given] or list(values)
+    return 2 * np.max([np.abs(values[steps] - values[given]) for steps in others], axis=0)
+
+
+def _record(case: Case, values: dict[int, Floats] | dict[float, Floats]) -> None:
+    prices = np.array(list(values.values())).T
+    case.tables["steps"] = pd.DataFrame(
+        {
+            "rating": np.repeat(case.labels(), len(values)),
+            "steps_per_year": np.tile(list(values), len(prices)),
+            "value": prices.ravel(),
+            "less_finest": (prices - prices[:, -1:]).ravel(),
+        }
+    )
+
+
+def lattice_error(case: Case) -> Outcome:
+    values, given = ladder(case, case.claim), case.engine.steps_per_year
+    _record(case, values)
+    other = max(values) if max(values) > given else min(values)
+    detail = f"the value at {given} steps a year less that at {other}; --steps-per-year lowers it"
+    return Outcome(largest(values[given] - values[other]), CENT, PRICE, detail)
+
+
+def lattice_settling(case: Case) -> Outcome:
+    values = ladder(case, case.claim)
+    if not case.claim.exercises:  # such a bond takes the same steps at 1 as at 2
+        values = {steps: value for steps, value in values.items() if steps > 1}
+    if len(values) < 3:
+        raise NotApplicable("only two step sizes could be priced, and a trend needs three")
+    changes = np.abs(np.diff(list(values.values()), axis=0)).max(axis=1)
+    rungs = ", ".join(map(str, values))
+    detail = f"the last change over {rungs} steps a year must be no larger than the earlier ones, or than {_SETTLED}"
+    return Outcome(float(changes[-1]), max(float(changes[:-1].max()), _SETTLED), PRICE, detail)
+
+
+def tree_refinement(case: Case) -> Outcome:
+    if case.market.step is not None:
+        raise NotApplicable("the market is given on the tree's grid, so the step is part of the model")
+    model = case.tree()
+    if model.size * len(model.branches) ** model.periods > _MOST_TREE_NODES:
+        raise NotApplicable(f"a tree of {2 * model.periods} periods is too large; the lattice engine can be refined")
+    step = float(model.steps.max())
+    halved: Engine = replace(case.engine, step=step / 2)
+    coarse, fine = case.value(case.claim), case.value(case.claim, halved)
+    _record(case, {1 / step: coarse, 2 / step: fine})
+    detail = "the change on halving the step. The tree is exact for its own step, so this is a difference of models"
+    return Outcome(largest(fine - coarse), None, PRICE, detail)
+
+
+def no_steps(case: Case) -> Outcome:
+    raise NotApplicable("the markov engine has no time step")
