@@ -137,7 +137,7 @@ class Distribution(ABC):
     def check_pool(self, pool: Pool) -> None:
         """Refuse a pool that the model does not describe."""
         if len(pool) != self.size:
-            raise InputError(f"the pool has {len(pool)} names and the model {self.size}; give both the same names")
+            raise InputError(f"this pool has {len(pool)} names and the model {self.size}; give both the same names")
 
     def _tails(self, amounts: Floats, levels: Floats, times: Floats) -> Floats:
         steps = [Layer(amounts, level - 2 * _ROUNDING, level - _ROUNDING) for level in levels]

@@ -56,7 +56,7 @@ class Pool:
         if name not in self.names:
             remedy = suggest(str(name), self.names)
             remedy = remedy if len(remedy) < 200 else f"its names run from '{self.names[0]}' to '{self.names[-1]}'"
-            raise InputError(f"the pool has no name '{name}'; {remedy}")
+            raise InputError(f"this pool has no name '{name}'; {remedy}")
         return self.names.index(name)
 
     def members(self, names: Sequence[Name] | None) -> Ints:

@@ -141,7 +141,7 @@ def _simulated(model: Distribution, settings: SimulationSection) -> Distribution
 def read_pool(source: str | os.PathLike[str] | Mapping[str, Any]) -> PoolFile:
     """The pool in a TOML file, or in a mapping with the same keys, which may give a DataFrame as any `file`."""
     if isinstance(source, Mapping):
-        data, name, folder = source, "the pool's terms", Path()
+        data, name, folder = source, "the pool", Path()
     elif isinstance(source, str | os.PathLike):
         data, name, folder = load_toml(source), os.fspath(source), Path(source).parent
     else:

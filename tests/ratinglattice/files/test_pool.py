@@ -138,5 +138,5 @@ def test_simulation_takes_over_where_the_exact_chain_stops():
     ],
 )
 def test_bad_files_get_one_message(changes, message):
-    with pytest.raises(InputError, match=f"^the pool's terms: .*({message})"):
+    with pytest.raises(InputError, match=f"^the pool: .*({message})"):
         pool(**changes).price()
