@@ -24,13 +24,15 @@ Source = Market | CalibratedModel
 Bump = Callable[[Market, float], Market]
 
 POINT = 0.01
-WIDE = 25  # times the bump, for the convexity of a bond with options: a second difference magnifies node effects
+WIDE = 25 * BP  # for the convexity of a bond with options, since a second difference magnifies the effect of nodes
 HEADLINE = ("rate_dv01", "spread_dv01", "duration", "convexity", "rate_vega", "spread_vega")
 FIGURES = (*HEADLINE, "correlation", "copula")
 
 _EXACT = {"mc": "tree", "lattice-mc": "lattice", "markov-mc": "markov"}
 _CENTRAL = {1: 0.5, -1: -0.5}
-_FORWARD = {1: 2.0, 2: -0.5, 0: -1.5}  # of second order too, for a parameter at an end of its range
+# For a parameter at an end of its range, and of second order too. It leaves out the end itself, since an engine drops
+# a factor that has no volatility, and the change of grid would pass for a sensitivity.
+_FORWARD = {1: -2.5, 2: 4.0, 3: -1.5}
 _BACKWARD = {-steps: -weight for steps, weight in _FORWARD.items()}
 
 
@@ -119,7 +121,7 @@ class Sensitivities:
     """
 
     def __init__(self, source: Source, *, bump: float = BP) -> None:
-        if not (isinstance(bump, float | int) and 0.01 * BP <= bump <= 25 * BP):
+        if not (isinstance(bump, float | int) and 0.01 * BP <= bump <= WIDE):
             raise InputError(f"bump is {bump!r}; give from 0.01 bp to 25 bp, as a fraction such as 0.0001")
         self.source, self.market, self.bump = source, market_of(source), bump
         self._differences: dict[tuple[str, bool], Difference | str] = {}
@@ -162,13 +164,9 @@ class Sensitivities:
         values, step = narrow.values(pricing), self.bump
         dv01 = narrow.applied(values)
         if pricing.claim.exercises:
-            values, step = wide.values(pricing), self._wide_step
+            values, step = wide.values(pricing), WIDE
         convexity = (values[0] + values[1] - 2 * dirty) / step**2 / dirty
         return {"rate_dv01": dv01, "duration": dv01 / BP / dirty, "convexity": convexity}
-
-    @property
-    def _wide_step(self) -> float:
-        return max(self.bump, WIDE * BP)
 
     def _difference(self, name: str, engine: Engine) -> Difference | str:
         key = name, engine.name == "markov"
@@ -187,11 +185,11 @@ class Sensitivities:
         size = self.bump / BP
         definitions: dict[str, tuple[Bump, float, float]] = {
             "rate_dv01": (bumps.shift_rates, self.bump, -BP),
-            "wide": (bumps.shift_rates, self._wide_step, -BP),
+            "wide": (bumps.shift_rates, WIDE, -BP),
             "spread_dv01": (spread_bump(markov), self.bump, -BP),
             "rate_vega": (partial(_shift_volatility, "rates"), self.bump, BP),
             "spread_vega": (partial(_shift_volatility, "spreads"), size * spread_unit, spread_unit),
-            "correlation": (bumps.shift_correlation, size * POINT, POINT),
+            "correlation": (bumps.shift_correlation, min(5 * size * POINT, 0.25), POINT),  # its effect is small
             "copula": (bumps.shift_copula, size * POINT, POINT),
         }
         return definitions[name]
@@ -203,4 +201,7 @@ def spread_bump(markov: bool) -> Callable[..., Market]:
 
 
 def _shift_volatility(key: str, market: Market, amount: float) -> Market:
-    return bumps.shift_volatility(market, **{key: amount})
+    shifted = bumps.shift_volatility(market, **{key: amount})
+    if isinstance(shifted.volatility, Volatility) and np.max(getattr(shifted.volatility, key)) < 1e-12:
+        raise InputError(f"the bump takes volatility.{key} to 0")
+    return shifted
