@@ -4,20 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from lattice.errors import InputError, collecting, suggest
+from lattice.curves.quotes import check_choice
+from lattice.errors import InputError, collecting
 from lattice.hjm.model import CalibratedModel
 from lattice.market import Market
 from products.bond import Bond
 from products.engines.base import Engine
 from products.engines.lattice import Lattice
-from products.exercise_region import exercise_regions
+from products.exercise_region import ExerciseRegion, exercise_regions
 from products.pricing import Pricing, Rating, prepare
 from ratinglattice.plots.figure import new_figure
-from ratinglattice.plots.style import BLUE, GREY, ORANGE, rating_ticks, tidy
+from ratinglattice.plots.style import BLUE, GREY, ORANGE, panels, rating_ticks, tidy
 from ratinglattice.plots.tree import draw_tree
 
 if TYPE_CHECKING:
@@ -42,8 +44,7 @@ def plot_bond(
 
     The other arguments are those of `price`. With no rating, the coupons are those of the middle one.
     """
-    if picture != "all" and picture not in _DRAW:
-        raise InputError(f"there is no picture {picture!r}; {suggest(str(picture), ['all', *_DRAW])}")
+    check_choice("picture", picture, Picture)
     if not isinstance(bond, Bond):
         raise InputError(f"the contract is a {type(bond).__name__}; only a Bond can be drawn")
     new_figure()
@@ -53,13 +54,21 @@ def plot_bond(
         )
         bond = bond if rating is None else replace(bond, rating=rating)
         names = _applicable(pricing) if picture == "all" else [picture]
-        widths = [1.45 if name == "tree" else 1.0 for name in names]
-        figure = new_figure(5.4 * sum(widths) + 2.4 * (len(names) == 1), 5.4 if "tree" in names else 4.6)
-        for axes, name in zip(
-            figure.subplots(1, len(names), squeeze=False, width_ratios=widths)[0], names, strict=True
-        ):
-            _DRAW[name](axes, bond, pricing)
+        drawers = [drawer for name in names for drawer in _drawers(name, bond, pricing)]
+        widths = [7.8 if len(drawers) == 1 else 5.0] * len(drawers)
+        if "tree" in names:
+            widths[-1] = 7.8
+        figure, places = panels(widths, 5.4 if "tree" in names else 4.4)
+        for axes, draw in zip(places, drawers, strict=True):
+            draw(axes)
     return figure
+
+
+def _drawers(name: str, bond: Bond, pricing: Pricing) -> list[Callable[[Axes], None]]:
+    """What fills each of a picture's panels."""
+    if name == "exercise":
+        return [partial(_exercise, region=region, labels=pricing.market.scale.labels) for region in _regions(pricing)]
+    return [partial({"prices": _prices, "coupons": _coupons, "tree": draw_tree}[name], bond=bond, pricing=pricing)]
 
 
 def _applicable(pricing: Pricing) -> list[str]:
@@ -90,8 +99,7 @@ def _prices(axes: Axes, bond: Bond, pricing: Pricing) -> None:
         lines.append(("without calls and puts", replace(pricing.claim, exercises=()), GREY, "^:"))
     if bond.rating_linked:
         plain = bond.without_clause().claim(market.chain, market.date)
-        locked = bond.coupon is not None and bond.coupon.by_rating is not None
-        lines.append(("coupon fixed at that rating's" if locked else "without the rating clause", plain, ORANGE, "s--"))
+        lines.append(("without the rating clause", plain, ORANGE, "s--"))
     for order, (name, claim, colour, style) in enumerate(lines):
         priced = replace(every, claim=claim)
         clean = priced.value().values - priced.accrued()
@@ -133,44 +141,37 @@ def _coupons(axes: Axes, bond: Bond, pricing: Pricing) -> None:
     tidy(axes, title, "Years", "Pricing probability, given survival (%)", grid=False)
 
 
-def _exercise(axes: Axes, bond: Bond, pricing: Pricing) -> None:
-    from matplotlib.cm import ScalarMappable
-    from matplotlib.colors import LinearSegmentedColormap, Normalize
-
+def _regions(pricing: Pricing) -> list[ExerciseRegion]:
     if not pricing.claim.exercises:
         raise InputError('the bond has no call or put, so there is no region of exercise; draw "prices"')
     if not isinstance(pricing.source, CalibratedModel):
         raise InputError(
-            f"the region of exercise is found on the lattice, not by {pricing.engine.name}; use that engine"
+            f"the region of exercise is found on the lattice, not by {pricing.engine.name}; use --engine lattice"
         )
     engine = pricing.engine if isinstance(pricing.engine, Lattice) else Lattice()
-    regions, labels = (
-        exercise_regions(pricing.claim, pricing.source, _central(pricing), engine),
-        pricing.market.scale.labels,
+    return exercise_regions(pricing.claim, pricing.source, _central(pricing), engine)
+
+
+def _exercise(axes: Axes, region: ExerciseRegion, labels: tuple[str, ...]) -> None:
+    from matplotlib.colors import LinearSegmentedColormap
+
+    shades = LinearSegmentedColormap.from_list(region.kind, ["white", BLUE if region.kind == "call" else ORANGE])
+    extent = (-0.5, len(labels) - 0.5, 100 * region.rates[0], 100 * region.rates[-1])
+    image = axes.imshow(
+        100 * region.chances.T,
+        shades,
+        extent=extent,
+        origin="lower",
+        aspect="auto",
+        interpolation="nearest",
+        vmin=0,
+        vmax=100,
     )
-    for region in regions:
-        colour = BLUE if region.kind == "call" else ORANGE
-        shades = LinearSegmentedColormap.from_list(region.kind, [colour + "00", colour + "e6"])
-        extent = (-0.5, len(labels) - 0.5, 100 * region.rates[0], 100 * region.rates[-1])
-        style = {"origin": "lower", "aspect": "auto", "interpolation": "nearest", "vmin": 0, "vmax": 1}
-        axes.imshow(region.chances.T, shades, extent=extent, **style)  # type: ignore[arg-type]
-        bar = ScalarMappable(Normalize(0, 100), LinearSegmentedColormap.from_list("", ["white", colour]))
-        axes.figure.colorbar(
-            bar, ax=axes, label=f"Chance of a {region.kind}, over spreads (%)", fraction=0.05, pad=0.02
-        )
-        for rating in np.flatnonzero(np.isnan(region.chances[:, 0])):
-            axes.axvspan(rating - 0.5, rating + 0.5, facecolor="none", edgecolor=GREY, hatch="//", linewidth=0)
-    axes.set_ylim(100 * max(region.rates[0] for region in regions), 100 * min(region.rates[-1] for region in regions))
-    axes.axhline(100 * regions[0].rates.mean(), color="black", linewidth=0.8, linestyle="--", label="mean rate")
-    axes.legend(fontsize="small", loc="upper right", edgecolor="none")
+    axes.figure.colorbar(image, ax=axes, label=f"Chance of a {region.kind}, over spreads (%)", fraction=0.05, pad=0.02)
+    for rating in np.flatnonzero(np.isnan(region.chances[:, 0])):
+        axes.axvspan(rating - 0.5, rating + 0.5, facecolor="none", edgecolor=GREY, hatch="//", linewidth=0)
+    axes.axhline(100 * region.rates.mean(), color="black", linewidth=0.8, linestyle="--", label="mean rate")
+    axes.legend(fontsize="small", loc="upper right" if region.kind == "call" else "lower left", edgecolor="none")
     rating_ticks(axes, labels)
-    title = ", ".join(f"{region.kind} region at {region.time:.3g}y" for region in regions).capitalize()
+    title = f"{region.kind.capitalize()} region at year {region.time:.3g}"
     tidy(axes, title, "Rating then", "Default-free short rate (%)", grid=False)
-
-
-_DRAW: dict[str, Callable[[Axes, Bond, Pricing], None]] = {
-    "prices": _prices,
-    "coupons": _coupons,
-    "exercise": _exercise,
-    "tree": draw_tree,
-}

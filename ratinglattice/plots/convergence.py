@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lattice.errors import InputError
-from ratinglattice.plots.figure import literal, new_figure
-from ratinglattice.plots.style import BLUE, GREY, graded, tidy
+from ratinglattice.plots.figure import literal
+from ratinglattice.plots.style import BLUE, GREY, graded, panels, tidy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,8 +22,8 @@ def plot_convergence(tables: Mapping[str, pd.DataFrame]) -> Figure:
     names = [name for name in drawers if name in tables]
     if not names:
         raise InputError("no check of convergence could be run, so there is nothing to draw; see the warnings")
-    figure = new_figure(4.6 * len(names), 4.2)
-    for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
+    figure, places = panels([4.7] * len(names), 4.2)
+    for axes, name in zip(places, names, strict=True):
         drawers[name](axes, tables[name])
     return figure
 
@@ -55,7 +55,13 @@ def _paths(axes: Axes, table: pd.DataFrame) -> None:
     band = 2 * stderr[-1] * np.sqrt(paths[-1] / counts)
     axes.fill_between(counts, -band, band, color=BLUE, alpha=0.1, linewidth=0, label=r"$\pm 2\sigma/\sqrt{n}$")
     axes.errorbar(
-        paths, table["simulated"] - table["exact"], 2 * stderr, fmt="o", color=BLUE, capsize=3, label="2 errors"
+        paths,
+        table["simulated"] - table["exact"],
+        2 * stderr,
+        fmt="o",
+        color=BLUE,
+        capsize=3,
+        label="run, with 2 standard errors",
     )
     _doubling(axes, table["paths"], ",")
     axes.legend(frameon=False)
@@ -72,5 +78,5 @@ def _scores(axes: Axes, table: pd.DataFrame) -> None:
     reach = 1.1 * max(5.0, np.abs(np.nan_to_num(table["z"])).max())
     axes.set_yticks(range(len(names)), [name.replace(", ", ",\n") for name in names])
     axes.set(xlim=(-reach, reach), ylim=(len(names) - 0.5, -0.5))
-    axes.legend(frameon=False, fontsize="small")
+    axes.legend(fontsize="small", title="Rating", framealpha=1)
     tidy(axes, "Simulated less exact", "Standard errors, before allowances")

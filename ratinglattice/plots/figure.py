@@ -20,7 +20,7 @@ def new_figure(width: float = 8.0, height: float = 4.5) -> Figure:
     try:
         from matplotlib.figure import Figure
     except ImportError:
-        raise InputError("plots need matplotlib; install it with: pip install 'ratinglattice[plot]'") from None
+        raise InputError('plots need matplotlib; in the checkout of this project, run: pip install ".[plot]"') from None
     return Figure(figsize=(width, height), dpi=130, layout="constrained")
 
 

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lattice.errors import InputError
 from lattice.hjm.calibration import BP, MATURITIES, model_spreads
-from lattice.hjm.model import CalibratedModel, calibrate
+from lattice.hjm.model import POOR_FIT, CalibratedModel, calibrate
 from lattice.market import Market
 from lattice.ratings.joint import JointMigration
 from lattice.ratings.migration import Migration
 from lattice.ratings.states import AGENCY_NAMES
 from products.engines.choice import automatic
 from products.pricing import market_of
-from ratinglattice.plots.figure import literal, new_figure
-from ratinglattice.plots.style import BLUE, ORANGE, graded, rating_ticks, tidy
+from ratinglattice.plots.figure import literal
+from ratinglattice.plots.style import BLUE, ORANGE, graded, panels, rating_ticks, tidy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,18 +29,17 @@ def plot_curves(market: Market | CalibratedModel) -> Figure:
     """The default-free curve and each rating's spreads; for the lattice, also its fit to them and what that misses."""
     given, model = market_of(market), market if isinstance(market, CalibratedModel) else None
     count = 1 if given.spreads is None else 3 if model or automatic(given)[0] == "lattice" else 2
-    figure = new_figure(max(4.6 * count, 7.0), 4.8)
-    panels = figure.subplots(1, count, squeeze=False)[0]
+    figure, axes = panels([[7.0], [4.8, 5.4], [4.0, 5.2, 5.2]][count - 1], 4.8)
     if count == 3:
         model = model or calibrate(given)
-    _rates(panels[0], given)
+    _rates(axes[0], given)
     if count > 1:
-        _spreads(panels[1], given, model)
-        handles = panels[1].get_lines()[: len(given.scale)]
-        names = list(map(literal, given.scale.labels))
-        figure.legend(handles[::-1], names[::-1], loc="outside right center", frameon=False, fontsize="small")
+        _spreads(axes[1], given, model)
+        lines, names = axes[1].get_lines()[: len(given.scale)], list(map(literal, given.scale.labels))
+        place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "ncols": 1 + len(names) // 22}
+        axes[1].legend(lines[::-1], names[::-1], frameon=False, fontsize="small", handlelength=1, **place)
     if model:
-        _residuals(panels[2], model)
+        _residuals(axes[2], model)
     return figure
 
 
@@ -84,17 +83,14 @@ def _spreads(axes: Axes, market: Market, model: CalibratedModel | None) -> None:
 def _residuals(axes: Axes, model: CalibratedModel) -> None:
     last = max((curve.tenors[-1] for curve in model.market.spreads or () if curve.tenors), default=10.0)
     residuals = model.residuals.loc[:, : max(last, 1.0)]
-    for (_, row), colour in zip(residuals.iterrows(), graded(len(residuals)), strict=True):
-        axes.plot(row.index, row.to_numpy(), ".-", color=colour, linewidth=1)
-    if np.abs(residuals.to_numpy()).max() > 100:
-        axes.set_yscale("symlog", linthresh=10)
-        axes.yaxis.set_major_formatter("{x:,.0f}")
-    tidy(
-        axes,
-        f"Fit less market: {model.rms:.1f} bp rms to 10 years",
-        "Maturity (years)",
-        "Before the issuer's shift (bp)",
-    )
+    misses = residuals.to_numpy()
+    axes.imshow(misses, cmap="RdBu_r", vmin=-2 * POOR_FIT, vmax=2 * POOR_FIT, aspect="auto", origin="lower")
+    for (row, column), miss in np.ndenumerate(misses):
+        colour, text = "white" if abs(miss) > 1.2 * POOR_FIT else "#1b1f24", f"{miss:z.{int(abs(miss) < 9.95)}f}"
+        axes.text(column, row, text, ha="center", va="center", color=colour, fontsize=7)
+    axes.set_xticks(range(misses.shape[1]), [f"{years:g}" for years in residuals.columns])
+    axes.set_yticks(range(len(misses)), list(map(literal, residuals.index)))
+    tidy(axes, f"Fit less market (bp): {model.rms:.1f} rms to 10 years", "Maturity (years)", grid=False)
 
 
 def plot_migration(migration: Migration | JointMigration | Market, *, horizon: float | None = None) -> Figure:
@@ -102,14 +98,10 @@ def plot_migration(migration: Migration | JointMigration | Market, *, horizon: f
     given = migration.migration if isinstance(migration, Market) else migration
     if not isinstance(given, Migration | JointMigration):
         raise InputError(f"the migration is a {type(given).__name__}; pass a Market, or one from read_matrix")
-    margins = (
-        dict(zip(AGENCY_NAMES.values(), given.margins, strict=False))
-        if isinstance(given, JointMigration)
-        else {"": given}
-    )
+    margins = dict(zip(AGENCY_NAMES, given.margins, strict=False)) if isinstance(given, JointMigration) else {"": given}
     side = float(np.clip(2.2 + 0.36 * len(given.scale), 4.6, 14))
-    figure = new_figure((side + 1.2) * len(margins), side)
-    for axes, (name, margin) in zip(figure.subplots(1, len(margins), squeeze=False)[0], margins.items(), strict=True):
+    figure, maps = panels([side + 1.2] * len(margins), side)
+    for axes, (name, margin) in zip(maps, margins.items(), strict=True):
         _heat_map(axes, margin, margin.period if horizon is None else horizon, name)
     return figure
 
@@ -126,9 +118,10 @@ def _heat_map(axes: Axes, migration: Migration, years: float, agency: str) -> No
                 text = f"{chance:.{1 if chance >= 1 else 2}f}"
                 colour, size = "white" if chance > 4 else "#1b1f24", 9 if len(chances) < 10 else 7
                 axes.text(column, row, text, ha="center", va="center", color=colour, fontsize=size)
-    rating_ticks(axes, migration.states)
-    axes.set_yticks(range(len(chances)), list(map(literal, migration.scale.labels)))
+    labels = migration.scale.spelled(agency) if agency else migration.scale.labels
+    rating_ticks(axes, [*labels, migration.states[-1]])
+    axes.set_yticks(range(len(chances)), list(map(literal, labels)))
     axes.axvline(len(chances) - 0.5, color="#1b1f24", linewidth=0.8)
-    title = f"{agency} migration" if agency else "Migration"
+    title = f"{AGENCY_NAMES[agency]} migration" if agency else "Migration"
     tidy(axes, f"{title} over {years:g} year{'s' * (years != 1)}, {migration.measure} (%)", "To", "From", grid=False)
     axes.figure.colorbar(image, ax=axes, format="{x:g}", fraction=0.04, pad=0.02)

@@ -7,12 +7,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ratinglattice.plots.figure import literal
+from ratinglattice.plots.figure import literal, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 BLUE, ORANGE, GREY, RED = "#1f5fa8", "#d9730d", "#7a7f87", "#b3261e"
+
+
+def panels(widths: Sequence[float], height: float) -> tuple[Figure, list[Axes]]:
+    """A figure of axes side by side, sized in inches."""
+    figure = new_figure(sum(widths), height)
+    figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.08)
+    return figure, list(figure.subplots(1, len(widths), squeeze=False, width_ratios=widths)[0])
 
 
 def tidy(axes: Axes, title: str, xlabel: str = "", ylabel: str = "", *, grid: bool = True) -> None:

@@ -47,6 +47,7 @@ _TABLES = {
     "zeros": ("Zero-coupon bonds", "Per 100."),
     "quotes": ("Input quotes", "Each curve's quotes, recomputed from the curve that was built from them."),
     "first_stage": ("Fit to all ratings", "Model less market zero spreads in bp, before the issuer's own shift."),
+    "premia": ("Premia on migration", "The multiple of each rating's intensities, and any bound on which it rests."),
     "martingales": ("Martingale residuals", "The largest relative error over each date's nodes and maturities."),
 }
 
@@ -174,7 +175,7 @@ def _evidence(report: ValidationReport) -> Iterator[Markup]:
     for name, (title, remark) in _TABLES.items():
         if name in report.tables:
             frame = _by_curve(report.tables[name]) if name == "quotes" else report.tables[name]
-            formats = {"first_stage": ".1f", "martingales": ".2g"}.get(name) or _FORMATS
+            formats = {"first_stage": "z.1f", "martingales": ".2g"}.get(name) or _FORMATS
             yield from (tag("h3", title), tag("p", remark, class_="soft"), table(frame, formats))
 
 

@@ -14,6 +14,7 @@ from products.rating_tree import RatingTree
 from validation.checks.case import PRICE, RELATIVE, Case, NotApplicable, Outcome, largest
 from validation.lattice_residuals import drift_residuals
 
+_PROPOSITIONS = "Propositions 3.1 and 3.2 of Acharya, Das and Sundaram"
 _MOST_TREE_VALUES = 3_000_000  # nodes times curves
 _MOST_LATTICE_VALUES = 20_000_000  # nodes times curves times maturities, on one level
 
@@ -25,7 +26,7 @@ def lattice_drifts(case: Case) -> Outcome:
     levels = [level for level in levels if width * (count - level) <= _MOST_LATTICE_VALUES] or levels[-1:]
     residuals = np.array([drift_residuals(lattice, level) for level in levels])
     when = ", ".join(f"{lattice.times[level]:.3g}" for level in levels)
-    detail = f"Propositions 3.1 and 3.2 at every node, maturity and rating, at {when} years"
+    detail = f"{_PROPOSITIONS} at every node, maturity and rating at {when} years, on a lattice of {count} steps"
     return Outcome(largest(residuals), 1e-9, RELATIVE, detail)
 
 
@@ -38,7 +39,7 @@ def tree_drifts(case: Case) -> Outcome:
     residuals = RatingTree(model).martingale_residuals()
     case.tables["martingales"] = residuals.reset_index(allow_duplicates=True)
     part = "" if model is whole else f" of the first {model.periods} periods"
-    detail = f"Propositions 3.1 and 3.2 at all {model.size:,} nodes{part}, for every maturity and rating"
+    detail = f"{_PROPOSITIONS} at all {model.size:,} nodes{part}, for every maturity and rating"
     return Outcome(largest(residuals.to_numpy()), 1e-10, RELATIVE, detail)
 
 

@@ -85,6 +85,7 @@ def first_stage(case: Case) -> Outcome:
     if len(case.market.chain) == 1:
         raise NotApplicable("with one rating, the second stage alone matches the curve")
     case.tables["first_stage"] = case.model.residuals.rename(columns="{:g}y".format).reset_index()
+    case.tables["premia"] = case.model.premia.reset_index()
     quality = "above" if case.model.rms > POOR_FIT else "within"
     detail = (
         f"how far the rating curves disagree with the migration over ten years; {quality} the {POOR_FIT:g} bp at "

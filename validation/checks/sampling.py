@@ -84,8 +84,8 @@ def scores(difference: Floats, stderr: Floats, below: Any, above: Any) -> Floats
     return np.asarray(excess / np.maximum(stderr, _ROUNDING))
 
 
-def _compare(case: Case, name: str, engine: Engine, claim: Claim, below: Any, above: Any = None) -> float:
-    """Add rows to the table of simulations, and return their greatest score."""
+def _compare(case: Case, name: str, engine: Engine, claim: Claim, below: Any, above: Any = None) -> tuple[float, str]:
+    """Add rows to the table of simulations. Returns their greatest score, and the widest gap in words."""
     exact, (values, stderr) = case.value(claim), _sampled(case, engine, claim, case.starts)
     error, difference = discretisation_error(case, claim), values - exact
     below, above = error + below, error + (below if above is None else above)
@@ -101,7 +101,9 @@ def _compare(case: Case, name: str, engine: Engine, claim: Claim, below: Any, ab
     }
     earlier = [case.tables["simulation"]] if "simulation" in case.tables else []
     case.tables["simulation"] = pd.concat([*earlier, pd.DataFrame(rows)], ignore_index=True)
-    return float(np.max(rows["score"]))
+    worst = int((np.abs(difference) / np.maximum(stderr, _ROUNDING)).argmax())
+    gap = f"{case.labels()[worst]} differs by {difference[worst]:+.2g}, with a standard error of {stderr[worst]:.2g}"
+    return float(np.max(rows["score"])), gap
 
 
 def _subject(case: Case) -> str:
@@ -113,24 +115,24 @@ def simulated_zero(case: Case) -> Outcome:
     claim = case.final_zero
     if isinstance(case.engine, Tree):  # on the bond's own dates
         claim = replace(case.straight, rates=0 * case.claim.rates, floating=None, past_adjustment=0.0, redemption=FACE)
-    score = _compare(case, "zero, plain", engine, claim, _unseen(case, case.paths))
+    score, gap = _compare(case, "zero, plain", engine, claim, _unseen(case, case.paths))
     detail = f"the mean discounted payoff of the issuer's zero to maturity, on {case.paths:,} paths, against its price"
-    return Outcome(score, limit(case), _SCORE, detail)
+    return Outcome(score, limit(case), _SCORE, f"{detail}. {gap}")
 
 
 def plain_sampling(case: Case) -> Outcome:
     engine = _plain(case, case.paths, _seed(case, 0))
-    score = _compare(case, "bond, plain", engine, case.straight, _unseen(case, case.paths))
+    score, gap = _compare(case, "bond, plain", engine, case.straight, _unseen(case, case.paths))
     detail = f"{_subject(case)} on {case.paths:,} paths of {engine.name}, with no control variate"
-    return Outcome(score, limit(case), _SCORE, detail)
+    return Outcome(score, limit(case), _SCORE, f"{detail}. {gap}")
 
 
 def fast_estimator(case: Case) -> Outcome:
     if not (case.claim.follows_rating or case.claim.index_weights().any()):
         raise NotApplicable("the coupons are fixed, so this estimator returns cash flows times zeros")
-    score = _compare(case, "bond, fast", LatticeMonteCarlo(seed=_seed(case, 2)), case.straight, _INTERPOLATION)
+    score, gap = _compare(case, "bond, fast", LatticeMonteCarlo(seed=_seed(case, 2)), case.straight, _INTERPOLATION)
     detail = f"{_subject(case)}, with ratings integrated out, Sobol points and control variates: the sharpest test"
-    return Outcome(score, limit(case, scrambled=True), _SCORE, detail)
+    return Outcome(score, limit(case, scrambled=True), _SCORE, f"{detail}. {gap}")
 
 
 def least_squares(case: Case) -> Outcome:
@@ -143,13 +145,13 @@ def least_squares(case: Case) -> Outcome:
     rough = max(1.0, _RULE_PATHS / paths)  # a rule's loss falls in proportion to the paths that fit it
     below, above = (rough * (_RULE_FLOOR + RULE_BIAS * worth[kind]) for kind in ("put", "call"))
     engine = LatticeMonteCarlo(paths=paths, seed=_seed(case, 3))
-    score = _compare(case, "with options, least squares", engine, case.claim, below, above)
+    score, gap = _compare(case, "with options, least squares", engine, case.claim, below, above)
     side = "either way" if len(kinds) > 1 else "upward" if "call" in kinds else "downward"
     detail = (
         f"the whole bond on {paths:,} paths. The fitted rule of exercise is not the best, which biases the simulation "
         f"{side}; {rough * RULE_BIAS:.0%} of the options' value is allowed for that"
     )
-    return Outcome(score, limit(case), _SCORE, detail)
+    return Outcome(score, limit(case), _SCORE, f"{detail}. {gap}")
 
 
 def _worth(case: Case, kind: str) -> Floats:
