@@ -213,11 +213,12 @@ def _figure_columns(table: Table, labels: int) -> list[int]:
 
     def is_aside(at: int) -> bool:
         name, cells = table.header[at], table.text(at)
-        if at < labels and _counts_up(cells):
+        if labels >= 0 and (at < labels or not name) and _counts_up(cells):
             return True
         if _is_state(table, at) or role(name) or (name and name in rows):
             return False
-        return table.kind(at) in ("text", "date") or (at < labels and (not name or len(set(cells) - {""}) == 1))
+        grouping = at < labels and (not name or len(set(cells) - {""}) == 1)
+        return grouping or table.kind(at) in ("text", "date") or bool(name and not any(cells))
 
     aside = [at for at in range(table.width) if at != labels and is_aside(at)]
     if aside:
@@ -244,8 +245,8 @@ def _rows_as_columns(figures: Labelled) -> Labelled:
 
 def _counts_up(labels: Sequence[str]) -> bool:
     """0, 1, 2 or V1, V2, V3: positions that a program wrote, rather than names."""
-    found = [re.fullmatch(r"(?i)(?:[vx]|var|col|column)?[ _]?(\d+)|\[,?(\d+),?\]", label) for label in labels]
-    numbers = [int(match[1] or match[2]) for match in found if match]
+    found = [re.fullmatch(r"(?i)(?:[vx]|var|col|column)?[ _]?(\d+)(?:\.0*)?(?:e\+?0+)?", label) for label in labels]
+    numbers = [int(match[1]) for match in found if match]
     return len(numbers) == len(labels) > 1 and numbers in (list(range(len(labels))), list(range(1, len(labels) + 1)))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -17,6 +18,7 @@ from ratinglattice.files.tables import option
 from ratinglattice.files.tables.grid import quoted
 
 _STATES = ("rating", "default", "withdrawn")
+_LARGEST = 1e18
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,8 @@ def sort_states(source: Labelled, default: str | None, ignore: Sequence[str], tr
     for name in [*ignore, *([default] if default else [])]:
         if not any(_same(name, label) for label in source.rows + source.columns):
             raise source.error(f"has no row or column '{name}'; {suggest(name, filter(None, source.columns))}")
+    for row, column in np.argwhere(abs(source.values) > _LARGEST)[:1]:
+        raise source.error(f"'{source.written[row, column]}' is too large for a count; correct it", row, column)
     source = replace(source, rows=_repaired(source.rows, source), columns=_repaired(source.columns, source))
     default = default or _absorbing_last(source)
     down, across = (_roles(labels, source, default, ignore) for labels in (source.rows, source.columns))
@@ -142,7 +146,8 @@ def _rating_rows(source: Labelled, down: list[str], across: list[str]) -> list[i
     rows: list[int] = []
     for at in (at for at, kind in enumerate(down) if kind == "rating"):
         label, span = source.rows[at], span_of(plain(source.rows[at]))
-        if identity(label) not in known and span and span.last - span.first > 8:
+        broad, empty = span and span.last - span.first > 8, not np.nan_to_num(source.values[at]).any()
+        if identity(label) not in known and span and (broad or empty):
             down[at] = "summary"
         elif identity(label) not in known and not span:
             taken = {identity(name) for name in source.rows}
@@ -239,6 +244,11 @@ def _report(source: Labelled, down: list[str], across: list[str]) -> None:
         if left := [label or "a total" for label, kind in zip(labels, kinds, strict=True) if kind not in kept]:
             source.note(f"these {word} are left out: {', '.join(left)}")
     if len(defaults := [label for label, kind in zip(source.columns, across, strict=True) if kind == "default"]) > 1:
+        if sum(not re.search(r"(?i)\b[SRL]D\b|selective|restricted", label) for label in defaults) > 1:
+            raise source.error(
+                f"the columns {', '.join(defaults)} may count the same defaults twice; add them up into one, "
+                f"or leave one out with {_ignoring(defaults[-1])}"
+            )
         source.note(f"the columns {', '.join(defaults)} together are default")
     cures = np.nan_to_num(source.values)[np.ix_(np.isin(down, "default"), np.isin(across, "rating"))]
     if (cures > 0).any():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -77,6 +77,7 @@ def as_probabilities(states: States, cleaning: Cleaning) -> tuple[Scale, Floats,
     for row, column in np.argwhere(source.values[np.ix_(states.rows, states.cells)] < 0)[:1]:
         at = states.rows[row], states.cells[column]
         raise source.error(f"'{source.written[at]}' is negative; give a probability or a count", *at)
+    states = _without_memorandum(states)
     sums = states.values.sum(axis=1)
     if not states.values[:, :-1].any():
         raise source.error("every figure is zero or missing; give the probabilities or counts of the moves")
@@ -95,6 +96,16 @@ def as_probabilities(states: States, cleaning: Cleaning) -> tuple[Scale, Floats,
         )
     issuers = sums if unit == "counts" else states.issuers
     return _without_empty(states, without_withdrawals(shares, cleaning.withdrawals), issuers)
+
+
+def _without_memorandum(states: States) -> States:
+    """Some tables have had withdrawals removed, and show them in a last column only for information."""
+    sums, withdrawn = states.values[:, :-1].sum(axis=1), states.values[:, -1]
+    for whole in (1.0, 100.0):
+        if (abs(sums / whole - 1) < _SLACK / 4).all() and np.median(withdrawn) > _SLACK * whole:
+            states.source.note("the rows sum to 100% without the withdrawals, which are taken as already removed")
+            return replace(states, values=np.column_stack([states.values[:, :-1], 0 * withdrawn]))
+    return states
 
 
 def _unit(states: States, cleaning: Cleaning, sums: Floats) -> str:

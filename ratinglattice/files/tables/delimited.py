@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Callable
 from itertools import islice
 
@@ -25,6 +26,8 @@ def split_text(text: str, tell: Callable[[str], None]) -> Grid:
     if "\\\\" in text and "&" in text and re.search(r"&.*\\\\ *(?:\\\w+)?$", text[:20_000], re.MULTILINE):
         text = _LATEX.sub("", text).replace("&", "|")
     check_size(text.count("\n"))
+    if "[,1]" in text[:1000]:  # the positions that R prints around a matrix
+        text = re.sub(r"\[,(\d+)\]", r"  V\1", re.sub(r"\[(\d+),\]", r"   \1", text))
     head = text[:100_000]
     if _RULE.search(head):
         text = re.sub("[│┃║]", "|", _RULE.sub("", text))
@@ -53,7 +56,10 @@ def _separator(text: str) -> str | None:
     best = max(counts.values())
     if best == 0 or (spaced > 2 * best) or (best == 1 and len(lines) > 2):
         return None
-    return next(mark for mark in _SEPARATORS if counts[mark] >= 0.7 * best)
+    mark = next(mark for mark in _SEPARATORS if counts[mark] >= 0.7 * best)
+    # The rarer mark is only part of the cells if commas cut more lines, all alike.
+    alike = max(Counter(line.count(",") for line in lines if "," in line).values(), default=0)
+    return "," if counts[","] and alike > counts[mark] else mark
 
 
 def _split(text: str, separator: str) -> tuple[list[list[str]], list[int]]:

@@ -114,8 +114,7 @@ class _Scanner:
         if header is None:
             header = previous.header if previous and self._continues(previous, first) else first
         start = header + 1 if header == first or (not numeric and header >= at) else first
-        while start > max(header + 1, at) and self._is_short_row(start - 1, first):
-            start -= 1
+        start = next((row for row in range(max(header + 1, at), start) if self._is_short_row(row, first)), start)
         above, self.pending = [*self.pending, *(row for row in range(at, start) if row != header)], []
         return Block(header, above, numeric), start
 
@@ -193,7 +192,10 @@ class _Scanner:
             elif self._starts_table(block, row, figure, broken, aside):
                 return aside[0] if aside else row
             else:
-                block.skipped += aside
+                # Between rows of text, what looks like a remark may be a record: its reader must see it.
+                for other in aside:
+                    heading = block.numeric or self.rows[other] == header or self._key(other).startswith("# ")
+                    (block.skipped if heading else block.body).append(other)
                 block.body.append(row)
                 aside = []
         return aside[0] if aside else len(self.rows)
@@ -212,7 +214,8 @@ class _Scanner:
         followed = at + 1 < len(self.rows) and not figure and self._has_figure(at + 1)
         if not block.numeric:
             headed = followed and self.sizes[at] == self.sizes[at + 1]
-            return broken and headed and (bool(aside) or self._is_reshaped(block, at))
+            apart = self._after_break(aside[0] if aside else at)
+            return apart and headed and (bool(aside) or self._is_reshaped(block, at))
         if not figure:
             return broken or (followed and len(set(self._filled(at))) == self.sizes[at] > 2)
         if not broken:

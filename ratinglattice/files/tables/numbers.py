@@ -110,7 +110,7 @@ def _read(text: str) -> _Reading:
     if not found:
         return _Reading()
     minuses = bool(found["open"]) + (found["sign"] == "-") + bool(found["inner"]) + bool(found["after"])
-    if minuses > 1:
+    if minuses > 1 or found["digits"].endswith(","):
         return _Reading()
     digits, values = re.sub("[ '’]", "", found["digits"]), []
     for point, group in (".,", ",."):
@@ -142,16 +142,17 @@ def parse_numbers(
     if decimal:
         values = np.where(typed | (decimal == "."), point, comma)
     else:
-        clear = {".": np.isnan(comma) & ~np.isnan(point) & ~typed, ",": np.isnan(point) & ~np.isnan(comma)}
-        seen = {mark for mark, where in clear.items() if where.any()}
-        if "," in seen:
-            tell("numbers are read with a decimal comma" + (" or point, cell by cell" if "." in seen else ""))
         values = np.where(np.isnan(point), comma, point)
-        if doubtful.any():
-            mark = next(iter(seen)) if len(seen) == 1 else None
-            if not seen:
-                mark = _settle(cells, doubtful, point[point == comma], lambda: _evidence(others), separator, tell)
-            values[doubtful] = {".": point, ",": comma}[mark][doubtful] if mark else np.nan
+        shows_point, shows_comma = np.isnan(comma) & ~np.isnan(point) & ~typed, np.isnan(point) & ~np.isnan(comma)
+        by_point, by_comma = shows_point.any(), shows_comma.any()
+        if by_comma:
+            tell("numbers are read with a decimal comma" + (" or point, as each shows" if by_point else ""))
+        if by_point and by_comma:  # columns pasted together from two sources: each answers for itself
+            by_point, by_comma = shows_point.any(axis=0), shows_comma.any(axis=0)
+        elif doubtful.any() and not (by_point or by_comma):
+            mark = _settle(cells, doubtful, point[point == comma], others, separator, tell)
+            by_point, by_comma = np.bool_(mark == "."), np.bool_(mark == ",")
+        values[doubtful] = np.where(by_point == by_comma, np.nan, np.where(by_point, point, comma))[doubtful]
     if flagged.any():
         tell(f"footnote marks after numbers are ignored, as in {quoted(cells[flagged][0])}")
     problems = {
@@ -184,7 +185,7 @@ def _settle(
     cells: Cells,
     doubtful: Bools,
     wholes: Floats,
-    evidence: Callable[[], set[str]],
+    others: Iterable[str],
     separator: str,
     tell: Callable[[str], None],
 ) -> str | None:
@@ -192,7 +193,7 @@ def _settle(
     written = {"," if "," in text else "." for text in cells[doubtful]}
     if written == {"."} and separator == ",":
         return "."
-    if seen := evidence():
+    if seen := _evidence(others):
         if seen == {","}:
             tell("numbers are read with a decimal comma")
         return seen.pop() if len(seen) == 1 else None

@@ -146,14 +146,11 @@ def read_frame(frame: pd.DataFrame) -> Grid:
         for _, values in parts
     ]
     rows = [header, *map(list, zip(*columns, strict=True))]
-    # A sheet read whole, with its title where the header should be, has still to be laid out.
-    loose = 2 * header.count("") > len(header) or (
-        isinstance(frame.columns, pd.RangeIndex)
-        and len(parts) == frame.shape[1]
-        and "O" in {t.kind for t in frame.dtypes}
-    )
-    if loose and isinstance(frame.columns, pd.RangeIndex):
+    # A sheet read whole, with its title or no names where the header should be, has still to be laid out.
+    positional = header == [str(at) for at in range(len(header))]
+    if positional and len(rows) > 1 and (rows[1] == header or "O" in {dtype.kind for dtype in frame.dtypes}):
         return Grid(rows[1:], range(1, len(rows)), row_word="row")
+    loose = 2 * header.count("") > len(header)
     return Grid(rows, range(len(rows)), row_word="row", exact=not loose)
 
 

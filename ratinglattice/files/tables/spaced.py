@@ -12,8 +12,11 @@ from ratinglattice.files.tables.numbers import is_missing, looks_like_number
 # Words that belong to the one before them: units, the ends of compound names, and remarks in brackets.
 _TAIL = r"(?:%|bps?|mos?|months?|yrs?|years?|wks?|weeks?|days?|off|rated|grade|\([a-z%]+\)|\*[-+]?|\d\d:\d\d(?::\d\d)?)"
 _WORD = re.compile(
-    rf'(?i)"[^"]*"|#N/A N/A|\d\d? [a-z]{{3,9}} \d{{4}}\b|[a-z]{{3,9}}\.? \d\d?, \d{{4}}|\S+(?: {_TAIL}(?!\S))*'
+    r"(?-i:[A-Z]\S{0,3} to [A-Z]\S{0,3})(?!\S)|"
+    rf'"[^"]*"|#N/A N/A|\d\d? [a-z]{{3,9}} \d{{4}}\b|[a-z]{{3,9}}\.? \d\d?, \d{{4}}|\S+(?: {_TAIL}(?!\S))*',
+    re.IGNORECASE,
 )
+_CORNER_WORD = re.compile(r"(?i)[/\\]|to|of|at|[a-z/\\:()%]{4,}")
 
 
 class _Word(NamedTuple):
@@ -108,8 +111,9 @@ def _heading(words: list[_Word], spans: list[tuple[int, int]], aligned: bool, ne
         return _by_position(words if len(phrases) < width - 1 <= len(words) else phrases, spans)
     if len(words) in (width, width - 1) and (nearest or not prose) and (width > 2 or nearest):
         return [""] * (width - len(words)) + _texts(words)
-    if width < len(words) <= width + 3 and nearest and not prose:
-        surplus = len(words) - width + 1
+    # Extra words can be given to the corner only if none of them might head a column.
+    surplus = len(words) - width + 1
+    if 1 < surplus < 5 and nearest and not prose and all(_CORNER_WORD.fullmatch(w.text) for w in words[1:surplus]):
         return [_whole(words[:surplus]), *_texts(words[surplus:])]
     return [_whole(words)]
 

@@ -33,6 +33,8 @@ LAYOUTS = {
     "dashes": HEAD + "A,90,8,2,-\nBBB,5,85,9,1\nBB,—,10,82,8\nD,,,,100\n",
     "short rows": HEAD + "A,90,8,2\nBBB,5,85,9,1\nBB,,10,82,8\n",
     "withdrawn": "From,A,BBB,BB,D,WR\n" + WITH_NR + "WR,0,0,0,0,100\n",
+    "withdrawals for information": "From,A,BBB,BB,D,NR\n" + ROWS.replace("\n", ",7.5\n"),
+    "empty row with no column": HEAD + "AAA,-,-,-,-\n" + ROWS,
     "two exits": "From,A,BBB,BB,SD,D,Paid off,N.R.\nA,81,7.2,1.8,0,0,5,5\nBBB,4,68,7.2,.5,.3,20,0\nBB,0,5,41,1,3,20,30",
     "totals": "From,Issuers,A,BBB,BB,D,Total\nA,12,90,8,2,0,100\nBBB,30,5,85,9,1,100\nBB,9,0,10,82,8,100\n"
     "Investment grade,42,40,50,9,1,100\nAll rated,51,30,40,25,5,100\n",
@@ -52,6 +54,7 @@ LAYOUTS = {
     + "\nNote: figures are rounded, 2 digits\nSources: illustrative, 2021.\n",
     "comment column": "From,A,BBB,BB,D,Comment\nA,90,8,2,0,fine\nBBB,5,85,9,1,\nBB,0,10,82,8,small sample\n",
     "no row labels": FRAME.to_csv(index=False),
+    "labels left blank": "%," + ",".join(LABELS) + "\n" + FRAME.set_axis([""] * 4).to_csv(header=False),
     "no column labels": ROWS,
     "numbered rows": FRAME.rename_axis("from").reset_index().to_csv(),
     "r write.table": '"A" "BBB" "BB" "D"\n"A" 90 8 2 0\n"BBB" 5 85 9 1\n"BB" 0 10 82 8\n',
@@ -103,6 +106,8 @@ UNLABELLED = {
     "savetxt": "# a matrix\n" + "\n".join(" ".join(f"{value:.18e}" for value in row) for row in P),
     "json": json.dumps(P.tolist()),
     "json with null": json.dumps(P.tolist()).replace("0.0]", "null]"),
+    "r print": "     [,1] [,2] [,3] [,4]\n"
+    + "".join(f"[{k + 1},] {' '.join(f'{p:.2f}' for p in row)}\n" for k, row in enumerate(P)),
     "printed array": str(P),
     "long by number": "i,j,p\n" + "".join(f"{i},{j},{p}\n" for (i, j), p in np.ndenumerate(P)),
 }
@@ -172,6 +177,17 @@ def test_frames(frame):
     np.testing.assert_allclose(migration.matrix, P, atol=1e-14)
 
 
+def test_a_bucket_in_words_pasted_from_a_pdf(read):
+    text = "(%) B CCC to C D WD\nAverage Annual: 1990-2020\nB 75.0 5.0 10.0 10.0\nCCC to C 20.0 40.0 20.0 20.0\n"
+    np.testing.assert_allclose(read(text).matrix_table().loc["CCC to C"], [0.25, 0.5, 0.25])
+
+
+def test_a_sheet_read_whole_by_pandas(tmp_path):
+    (tmp_path / "m.csv").write_text("Title,,,,\n" + HEAD + ROWS)
+    for header in (0, None):
+        np.testing.assert_allclose(read_matrix(pd.read_csv(tmp_path / "m.csv", header=header)).matrix, P)
+
+
 def test_array():
     np.testing.assert_allclose(read_matrix(100 * P, ratings=LABELS).matrix, P, atol=1e-14)
 
@@ -200,6 +216,8 @@ def test_array():
         (LONG.to_csv(index=False) + "A,BB,0.02\n", "line 18: the move from A to BB is given twice"),
         ("Date,3 Mo\n2020-01-02,1.5\n2020-01-03,1.6\n", "not a transition matrix"),
         ("Rating,1 yr,2 yr\nAAA,5,10\nAA,15,25\nA,25,35\n", "not a transition matrix"),
+        ("From,A,BBB,D,PD\nA,90,9.5,.5,.5\nBBB,9,90.2,.8,.8\n", "same defaults twice"),
+        (HEAD + ROWS.replace("85", "1e308"), "too large"),
         (HEAD, "holds no figures"),
     ],
 )

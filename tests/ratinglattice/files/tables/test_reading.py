@@ -30,7 +30,7 @@ def save(tmp_path):
     [
         *(GRID.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
         *(GRID.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n", ",,\n", "\n,,\n")),
-        *(GRID.replace(",", mark) for mark in (";", "\t", "|", " , ", ",\t", "   ", " ")),
+        *(GRID.replace(",", mark) for mark in (";", "\t", "|", " , ", ", ", "; ", ",\t", "   ", " ")),
         *(GRID.replace(",", mark).replace(".", ",") for mark in (";", "\t", "   ")),
         "sep=;\n" + GRID.replace(",", ";"),
         "Spreads, by rating, June 2004\n\n" + GRID + "\nSource: illustrative, 2004\n* rounded\n",
@@ -66,6 +66,21 @@ def test_header_of_numbers(save, above):
     table = read_table(save(above + ",1,2,5,10\nAAA,5,10,15,20\nBBB,50,60,70,80\n"))
     assert table.header[1:] == ("1", "2", "5", "10")
     assert table.text(0) == ["AAA", "BBB"]
+
+
+def test_whole_numbers_after_commas_and_spaces(save):
+    table = read_table(save("Rating, 1 yr, 2 yr\nAAA, 5, 10\nAA, 15, 25\n"))
+    assert (table.header, table.cells[0].tolist()) == (("Rating", "1 yr", "2 yr"), ["AAA", "5", "10"])
+
+
+def test_a_spaced_header_is_never_shifted(save):
+    table = read_table(save("Term AAA BBB Govt Bond\n1 2.5 3.5 1.5\n2 2.6 3.6 1.6\n"))
+    assert table.find("BBB") in (None, 2)
+
+
+def test_each_column_may_have_its_own_decimal_mark(save):
+    table = read_table(save("Term;A;B\n1;0,5;0.5\n2;1,524;1.524\n"))
+    assert table.numbers().values[1].tolist() == [2, 1.524, 1.524]
 
 
 def test_header_under_rows_of_particulars(save):
@@ -107,6 +122,16 @@ def test_every_position_of_a_book_survives_as_text(save):
 def test_book_whose_first_rows_are_broken(save):
     table = read_table(save("My book\n" + BOOK + "a\nb,b.toml\nc,b.toml,A,1\n\nSource: the desk\n"))
     assert (table.text(0), table.title, table.footnotes) == (["a", "b", "c"], ("My book",), ("Source: the desk",))
+
+
+@pytest.mark.parametrize("ids", [["a|1", "b|2", "c|3"], ["a;1", "b;2", "c"], ["Note: 1", "a:", "Source: x", "z"]])
+def test_ids_that_look_like_something_else(save, ids):
+    assert read_table(save(BOOK + "".join(f"{name},b.toml,,5\n" for name in ids))).text(0) == ids
+
+
+def test_sparse_first_rows_are_data(save):
+    table = read_table(save("Rating,1y,2y,3y,5y\nAAA,5,,,\nAA,,,,\nA,1,2,3,4\nBBB,1,2,3,4\n"))
+    assert table.text(0) == ["AAA", "A", "BBB"]
 
 
 def test_places_survive_taking_and_turning(save):
