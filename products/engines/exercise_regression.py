@@ -1,4 +1,4 @@
-"""Calls and puts by least-squares Monte Carlo (Longstaff and Schwartz, 2001).
+"""Calls and puts by least-squares Monte Carlo.
 
 One set of paths fits the rule of exercise and the hedges, going backward; other paths then use them unchanged. The
 rule is feasible but not the best, so a callable bond comes out too high, and a putable one too low.

@@ -123,10 +123,11 @@ def test_a_callable_credit_sensitive_note_on_seventeen_notches(shared):
         },
         {"calls": (Call(start=1, continuous=True),), "coupon": Coupon(rate=0.05), "maturity": 4},
         {"calls": (Call(start=1),), "coupon": MARGINS},
+        {"calls": (Call(on=(1.5, 2.5)),), "coupon": MARGINS, "maturity": 3, "frequency": 1},
+        {"calls": (Call(on=(1.5, 2.5), price=101),), "maturity": 3, "frequency": 1},
         {"puts": (Put(below="BBB", price=101),), "coupon": Coupon(rate=0.05), "maturity": 4},
         {"puts": (Put(start=1, below="BBB", permanent=True),), "coupon": Coupon(rate=0.045)},
     ],
-    ids=["once", "put", "both", "inside", "immediate", "seasoned", "window", "floater", "trigger", "for good"],
 )
 def test_agrees_with_the_lattice(terms):
     assert_agrees(replace(NOTE, **terms), model(), ENGINE, error=0.008, slack=RULE_LOSS, steps=4)
@@ -137,6 +138,13 @@ def test_agrees_with_the_lattice(terms):
 )
 def test_agrees_with_the_lattice_for_any_dynamics(changes):
     assert_agrees(CALLABLE, model(**changes), ENGINE, error=0.007, slack=RULE_LOSS, steps=4)
+
+
+def test_a_margin_that_never_moves_can_be_immediate_or_not():
+    bond = Bond(maturity=2, coupon=Coupon(rate=0.015, floating=True), calls=(Call(on=(0.2, 1.3)),))
+    claim, engine = bond.claim(model().market.chain, None), replace(ENGINE, paths=2000)
+    lagged, at_once = (engine.value(replace(claim, immediate=flag), model(), np.array([1])) for flag in (False, True))
+    assert at_once.values == pytest.approx(lagged.values, abs=1e-7)
 
 
 def test_agrees_with_the_lattice_on_two_agencies():
