@@ -172,7 +172,7 @@ def price(
     Parameters
     ----------
     market : a market, or the result of `calibrate`, which spares the lattice a calibration for each bond.
-    engine : "auto", "tree", "mc", "lattice", "lattice-mc" or "markov", or an engine with settings of its own.
+    engine : "auto", "tree", "mc", "lattice", "lattice-mc", "markov" or "markov-mc", or an engine with settings.
     rating : the issuer's, in place of the term sheet's. With neither, there is a price for each rating.
     """
     with collecting(forward=True) as messages:

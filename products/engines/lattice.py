@@ -12,12 +12,11 @@ from typing import ClassVar
 import numpy as np
 
 from lattice.arrays import Floats, Ints
-from lattice.errors import InputError
 from lattice.hjm.factor_lattice import FactorLattice
 from lattice.hjm.model import CalibratedModel
 from lattice.ratings.chain import MemoryStates
 from products.claim import FACE, Claim
-from products.engines.base import Valuation
+from products.engines.base import Valuation, check_whole
 from products.engines.lattice_coupons import coupon_probabilities, reachable_pairs, straight_value
 from products.engines.lattice_induction import Induction
 from products.engines.lattice_times import TimeGrid, time_grids
@@ -43,8 +42,7 @@ class Lattice:
 
     def __post_init__(self) -> None:
         most = MAX_STEPS_PER_YEAR // (2 if self.error_estimate else 1)
-        if not isinstance(self.steps_per_year, int | np.integer) or not 1 <= self.steps_per_year <= most:
-            raise InputError(f"steps_per_year is {self.steps_per_year}; give a whole number from 1 to {most}")
+        check_whole("steps_per_year", self.steps_per_year, 1, most)
 
     @property
     def _forward_rate(self) -> int:

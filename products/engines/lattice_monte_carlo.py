@@ -18,12 +18,11 @@ from lattice.hjm.model import CalibratedModel
 from lattice.hjm.path_sampling import PathSampler
 from lattice.ratings.chain import MemoryStates
 from products.claim import Claim
-from products.engines.base import Valuation
+from products.engines.base import MAX_PATHS, MAX_SEED, Valuation, check_whole
 from products.engines.conditional_estimate import ConditionalEstimate
 from products.engines.exercise_regression import LeastSquares
 from products.engines.simulated_flows import plain_coupon_states, plain_value
 
-MAX_PATHS = 100_000_000
 MAX_STEPS_PER_YEAR = 128
 MAX_PAIRS = 700  # the fast estimator's work on a path grows with their square
 MAX_COUPON_PAIRS = 250_000  # and its memory with their number times the coupons'
@@ -58,9 +57,9 @@ class LatticeMonteCarlo:
 
     def __post_init__(self) -> None:
         if self.paths is not None:
-            _check_whole("paths", self.paths, 100, MAX_PATHS)
-        _check_whole("seed", self.seed, 0, 2**64 - 1)
-        _check_whole("steps_per_year", self.steps_per_year, 1, MAX_STEPS_PER_YEAR)
+            check_whole("paths", self.paths, 100, MAX_PATHS)
+        check_whole("seed", self.seed, 0, MAX_SEED)
+        check_whole("steps_per_year", self.steps_per_year, 1, MAX_STEPS_PER_YEAR)
         if self.estimator not in _ESTIMATORS:
             raise InputError(f"there is no estimator {self.estimator!r}; {suggest(str(self.estimator), _ESTIMATORS)}")
 
@@ -130,8 +129,3 @@ class LatticeMonteCarlo:
 
     def _rng(self, start: int, purpose: int = 0) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(int(start), purpose)))
-
-
-def _check_whole(name: str, value: object, least: int, most: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= int(value) <= most:
-        raise InputError(f"{name} is {value!r}; give a whole number from {least} to {most:,}")

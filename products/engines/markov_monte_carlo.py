@@ -17,11 +17,10 @@ from lattice.errors import InputError
 from lattice.market import Market
 from lattice.ratings.simulation import RatingPaths, simulate_ratings
 from products.claim import FACE, Claim
-from products.engines.base import Valuation
+from products.engines.base import MAX_PATHS, MAX_SEED, Valuation, check_whole
 from products.engines.markov import checked_recovery, describe, refusal_of_options, unrated_amounts
 from products.path_coupons import coupon_amounts, setting_weights
 
-MAX_PATHS = 100_000_000
 _BATCH = 20_000
 
 
@@ -42,10 +41,8 @@ class MarkovMonteCarlo:
     calibrated: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.paths, int | np.integer) and 2 <= self.paths <= MAX_PATHS):
-            raise InputError(f"paths is {self.paths!r}; give a whole number from 2 to {MAX_PATHS:,}")
-        if not (isinstance(self.seed, int | np.integer) and self.seed >= 0):
-            raise InputError(f"seed is {self.seed!r}; give a whole number, 0 or more")
+        check_whole("paths", self.paths, 2, MAX_PATHS)
+        check_whole("seed", self.seed, 0, MAX_SEED)
 
     def value(self, claim: Claim, source: Market, starts: Ints) -> Valuation:
         """Value a claim for an issuer that is today in each of `starts`."""

@@ -23,10 +23,9 @@ from lattice.hjm.tree_watch import Watch
 from lattice.market import Market
 from lattice.ratings.chain import MemoryStates
 from products.claim import Claim
-from products.engines.base import Valuation
+from products.engines.base import MAX_PATHS, MAX_SEED, Valuation, check_whole
 from products.engines.tree_flows import claim_dates, coupon_amounts, coupon_levels, coupon_shares, index_scale
 
-MOST_PATHS = 100_000_000
 MOST_PRICES = 50_000_000_000  # zero prices over all paths and dates: some minutes of work
 _MOST_SHOCKS = 200_000_000  # one for each curve, date, maturity and branch; half of them are kept in memory
 
@@ -68,10 +67,8 @@ class MonteCarlo:
 
     def __post_init__(self) -> None:
         check_step(self.step)
-        if not (isinstance(self.paths, int | np.integer) and 2 <= self.paths <= MOST_PATHS):
-            raise InputError(f"paths is {self.paths!r}; give a whole number from 2 to {MOST_PATHS:,}")
-        if not (isinstance(self.seed, int | np.integer) and self.seed >= 0):
-            raise InputError(f"seed is {self.seed!r}; give a whole number, 0 or more")
+        check_whole("paths", self.paths, 2, MAX_PATHS)
+        check_whole("seed", self.seed, 0, MAX_SEED)
 
     def value(self, claim: Claim, source: Market, starts: Ints) -> Valuation:
         if claim.exercises:

@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from lattice.arrays import Floats, Ints
+from lattice.errors import warn
 from lattice.hjm.tree import TreeModel, migrate
 from lattice.hjm.tree_grid import check_step, tree_times
 from lattice.hjm.tree_migration import Transition
@@ -49,6 +50,10 @@ class Tree:
         method = model.describe(len(claim.update) > 1) | {"nodes": f"{model.size:,}"}
         if any(right.end > right.start + SAME_TIME for right in claim.exercises):
             method["exercise windows"] = "open at the tree's dates only"
+            warn(
+                f"a continuous call or put is open only on the tree's dates, up to {np.diff(model.times).max():.3g} "
+                "years apart, which understates the option; use a shorter step, or the lattice engine"
+            )
         return Valuation(values, method=method, by_rating=model.migration.by_rating())
 
     def coupon_states(self, claim: Claim, source: Market, start: int) -> Floats:

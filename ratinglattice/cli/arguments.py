@@ -7,7 +7,9 @@ import typer
 
 BondArgument = Annotated[Path, typer.Argument(metavar="BOND", help="A term sheet, in TOML.", show_default=False)]
 MarketOption = Annotated[Path, typer.Option("--market", "-m", help="A market file, in TOML.", show_default=False)]
-EngineOption = Annotated[str, typer.Option("--engine", help="auto, tree, mc, lattice, lattice-mc or markov.")]
+EngineOption = Annotated[
+    str, typer.Option("--engine", help="auto, tree, mc, lattice, lattice-mc, markov or markov-mc.")
+]
 RatingOption = Annotated[str | None, typer.Option("--rating", help="The issuer's rating, such as BBB or A-/Baa1.")]
 StepsOption = Annotated[int | None, typer.Option("--steps-per-year", help="Of the lattice; 4 by default.")]
 PathsOption = Annotated[int | None, typer.Option("--paths", help="Of a simulation.")]

@@ -58,6 +58,7 @@ def price(
     step: Annotated[float | None, typer.Option(help="The tree's longest period, in years.")] = None,
     paths: PathsOption = None,
     seed: SeedOption = None,
+    estimator: Annotated[str | None, typer.Option(help="Of lattice-mc: fast, the default, or plain.")] = None,
     plot: PlotOption = None,
     picture: Annotated[
         str | None, typer.Option(help="What --plot draws: prices, coupons, exercise or tree. [default: all that apply]")
@@ -65,7 +66,7 @@ def price(
     form: FormatOption = Format.table,
 ) -> None:
     """Price a bond or an option per 100 of face, for its issuer's rating or for every rating."""
-    settings = {"steps_per_year": steps_per_year, "step": step, "paths": paths, "seed": seed}
+    settings = {"steps_per_year": steps_per_year, "step": step, "paths": paths, "seed": seed, "estimator": estimator}
     if picture is not None and plot is None:
         raise InputError("--picture needs a file to draw to; add --plot FILE.png")
     if plot is not None:
@@ -106,7 +107,7 @@ def _draw(
 
 
 def _show(
-    term_sheet: Path, market_file: Path, name: str, rating: str | None, form: Format, **settings: float | None
+    term_sheet: Path, market_file: Path, name: str, rating: str | None, form: Format, **settings: float | str | None
 ) -> None:
     from products.bond import Bond
     from products.clause_value import clause_report

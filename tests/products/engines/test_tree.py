@@ -225,7 +225,9 @@ def test_coupon_states_give_the_price_by_forward_induction(coupon, market):
 
 
 def test_a_window_says_when_it_is_open():
-    assert "tree's dates" in price(BONDS["call window"], three_ratings(), engine="tree").method["exercise windows"]
+    result = price(BONDS["call window"], three_ratings(), engine="tree")
+    assert "tree's dates" in result.method["exercise windows"]
+    assert any("understates the option" in message for message in result.messages)
 
 
 @pytest.mark.parametrize(

@@ -68,6 +68,11 @@ def test_bad_input_exits_2_with_one_message(cli, arguments, words):
     assert words in result.stderr
 
 
+def test_the_estimator_can_be_chosen(cli):
+    flags = ["--engine", "lattice-mc", "--estimator", "plain", "--paths", "500", "--rating", "A", "--format", "json"]
+    assert json.loads(cli("price", NOTE, "--market", LETTER, *flags).stdout)["method"]["estimator"] == "plain"
+
+
 def test_pricing_past_the_last_quote_is_reported():
     result = rl.price(rl.Bond(maturity=20), rl.read_market(LETTER))
     assert "the spreads are extrapolated beyond the last quote, at 10 years" in result.messages
