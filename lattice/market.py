@@ -88,4 +88,5 @@ class Market:
         """The spread curve of one state of the chain."""
         if self.spreads is None:
             raise InputError("the market has no spread curves; add a [spreads] section, or use the markov engine")
-        return Curve.combine(self.spreads, self.chain.curve_weights[state])
+        weights = self.chain.curve_weights[state]
+        return self.spreads[weights.argmax()] if weights.max() == 1 else Curve.combine(self.spreads, weights)

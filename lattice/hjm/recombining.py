@@ -14,7 +14,7 @@ from lattice.curves.curve import Curve
 from lattice.errors import InputError
 from lattice.hjm.factor_lattice import FactorLattice
 from lattice.hjm.spread_process import SpreadProcess, migration_steps
-from lattice.hjm.stepping import Step, Stepper
+from lattice.hjm.stepping import Step, Stepper, memory_blocks
 from lattice.hjm.thin_lattice import thinned
 from lattice.ratings.chain import MemoryStates
 
@@ -52,11 +52,15 @@ class RecombiningLattice:
         self.rates, self._size = rates, len(process.chain)
         factors.check_size(self._size)
         self.migration = migration_steps(process.chain.survival_conditioned, factors.steps)
-        self._spreads = process.on_levels(self.times, factors.y)
         self._rate_integral, self._spread_integral = rates.integral(self.times), spread.integral(self.times)
 
+    @cached_property
+    def _spreads(self) -> list[Floats]:
+        return self.process.on_levels(self.times, self.factors.y)
+
     def _risky_on(self, factors: FactorLattice) -> Stepper:
-        stepper = Stepper(factors, self._spreads, self.migration)
+        certain = self._size == 1 and not self.process.dynamics.eta.any()  # the fitted scales then hold the spread
+        stepper = Stepper(factors) if certain else Stepper(factors, self._spreads, self.migration)
         return stepper.fit(self._rate_integral + self._spread_integral, self.start)
 
     @cached_property
@@ -78,11 +82,11 @@ class RecombiningLattice:
         smooth = self._risky_on(thinned(self.factors, len(pairs)))
         if len(pairs) != self._size or pairs.memory.any():
             lifted = migration_steps(pairs.lift(self.process.chain.survival_conditioned), self.factors.steps)
-            spreads = [level.take(pairs.state, axis=-1) for level in self._spreads]
-            smooth = Stepper(smooth.factors, spreads, lifted, smooth.scales)
+            spreads = smooth.spreads and [level.take(pairs.state, axis=-1) for level in smooth.spreads]
+            smooth = Stepper(smooth.factors, spreads, lifted, smooth.scales, memory_blocks(lifted, pairs.memory))
         if smooth.factors is self.factors:
             return smooth, smooth
-        return smooth, Stepper(self.factors, smooth.spreads, smooth.migration, smooth.scales)
+        return smooth, Stepper(self.factors, smooth.spreads, smooth.migration, smooth.scales, smooth.blocks)
 
     def step(self, level: int, *, risky: bool = True) -> Step:
         """The step from a level to the next, for values by state, or with one column if they cannot default."""

@@ -5,14 +5,19 @@ independently; nothing moves in the second. Discounting at both ends in this way
 (4.3) exact, so Propositions 3.1 and 3.2 hold at every node.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from lattice.arrays import Floats
+from lattice.arrays import Floats, Ints
 from lattice.hjm.factor_lattice import FactorLattice
 
 _KEPT_DISCOUNTS = 5_000_000  # between the forward and the backward pass
+_FEWEST_FOR_BLOCKS = 100  # pairs
+
+
+Blocks = tuple[tuple[slice, slice], ...]  # rows of a matrix, with the only columns in which they are not 0
 
 
 class Step(NamedTuple):
@@ -24,25 +29,43 @@ class Step(NamedTuple):
     after: Floats
     scale: float
     migration: Floats | None
+    blocks: Blocks = ()
 
     def back(self, values: Floats) -> Floats:
         """Values (..., Y', Z', N) on the next level, valued on this one."""
         values = self.factors.expect(self.level, values * self.after, self.scale)
-        values = _migrated(values, None if self.migration is None else self.migration.T)
+        if self.migration is not None:
+            values = _migrated(values, self.migration.T, self.blocks)
         values *= self.before
         return values
 
     def forward(self, mass: Floats) -> Floats:
         """State prices (Y, Z, N) on this level, carried to the next."""
-        mass = _migrated(self.factors.carry(self.level, mass * self.before, self.scale), self.migration)
+        mass = self.factors.carry(self.level, mass * self.before, self.scale)
+        if self.migration is not None:
+            mass = _migrated(mass, self.migration)
         mass *= self.after
         return mass
 
 
-def _migrated(values: Floats, matrix: Floats | None) -> Floats:
-    if matrix is None or len(matrix) == 1:
-        return values
-    return (values.reshape(-1, len(matrix)) @ matrix).reshape(values.shape)
+def _migrated(values: Floats, matrix: Floats, blocks: Blocks = ()) -> Floats:
+    flat = values.reshape(-1, len(matrix))
+    if not blocks:
+        return (flat @ matrix).reshape(values.shape)
+    moved = np.empty_like(flat)
+    for rows, columns in blocks:
+        np.matmul(flat[:, columns], matrix[columns, rows], out=moved[:, rows])
+    return moved.reshape(values.shape)
+
+
+def memory_blocks(matrices: list[Floats], memory: Ints) -> Blocks:
+    """A step that stays on never leads back to an earlier memory, so up to half of a large product is with zeros."""
+    if len(memory) < _FEWEST_FOR_BLOCKS:
+        return ()
+    used = sum({id(matrix): matrix for matrix in matrices}.values(), np.zeros(1))
+    edges = [0, *(np.flatnonzero(np.diff(memory)) + 1).tolist(), len(memory)]
+    spans = [(slice(low, high), used[low:high].any(axis=0).nonzero()[0]) for low, high in pairwise(edges)]
+    return tuple((rows, slice(columns[0], columns[-1] + 1)) for rows, columns in spans)
 
 
 class Stepper:
@@ -57,8 +80,9 @@ class Stepper:
         spreads: list[Floats] | None = None,
         migration: list[Floats] | None = None,
         scales: list[float] | None = None,
+        blocks: Blocks = (),
     ) -> None:
-        self.factors, self.spreads, self.migration = factors, spreads, migration
+        self.factors, self.spreads, self.migration, self.blocks = factors, spreads, migration, blocks
         steps, a = factors.steps, factors.dynamics.a
         self.scales = scales or [1.0] * len(steps)
         # Given both ends of a step, the mean of the integral of x is this weight times their sum.
@@ -81,7 +105,7 @@ class Stepper:
         """From a level to the next."""
         before, after = self._discount(level, level), self._discount(level, level + 1)
         migration = self.migration[level] if self.migration else None
-        return Step(self.factors, level, before, after, self.scales[level], migration)
+        return Step(self.factors, level, before, after, self.scales[level], migration, self.blocks)
 
     def _discount(self, step: int, level: int) -> Floats:
         """(Y, Z, N) the random part of the discount over the half of a step that touches a level."""

@@ -125,10 +125,14 @@ class Induction:
         if accruing is not None:
             start, end = self._elapsed(accruing, level), self._elapsed(accruing, level + 1)
             self._accrue(accruing, (start + end) / 2, end)
-        if len(self.bond):
-            self.bond = self.smooth.step(level).back(self.bond)
-        if len(self.option):
-            self.option = self._option_step(level, loss).back(self.option)
+        if self.smooth is self.full and len(self.bond) and len(self.option):  # so small that calls cost the most
+            both = self.full.step(level).back(np.concatenate([self.bond, self.option]))
+            self.bond, self.option = both[: len(self.bond)], both[len(self.bond) :]
+        else:
+            if len(self.bond):
+                self.bond = self.smooth.step(level).back(self.bond)
+            if len(self.option):
+                self.option = self._option_step(level, loss).back(self.option)
         if len(self.risk_free):
             self.risk_free = self._safe.step(level).back(self.risk_free)
         if accruing is not None:
