@@ -46,7 +46,9 @@ _SUFFIX = re.compile(
     rf"(?i)(?:[ /]*\*+ ?[+-]?|[ /,;:]+(?:- )?(?:{_OUTLOOK})\.?| ?[(\[](?:(?:{_OUTLOOK})[ /,.]*)+[)\]]| ?[↑↓▲▼†‡]"
     rf"|(?<=[abc123+-])(?:sf|pi|u)|/ ?(?:A-[123]\+?|P-[123]|F[123]\+?|--))$"
 )
-_DEFAULT = re.compile(r"(?i)(?:D|DD|DDD|SD|RD|LD|DEF|DFLT|(?:IN |SELECTIVE |RESTRICTED )?DEFAULT(?:S|ED)?)\.?")
+_DEFAULT = re.compile(
+    r"(?i)(?:D(?: ?\(?SF\)?)?|DD|DDD|SD|RD|LD|DEF|DFLT|(?:IN |SELECTIVE |RESTRICTED )?DEFAULT(?:S|ED)?)\.?"
+)
 
 
 def plain(label: object) -> str:
@@ -60,7 +62,7 @@ def _bare(label: str) -> str:
     text = re.sub(r"(?i)^\(P\) ?", "", plain(label))
     while (shorter := _SUFFIX.sub("", text)) and shorter != text:
         text = shorter
-    text = re.sub(r"(?i) ?(?:\((?:high|h)\)|plus)$", "+", re.sub(r"(?i) ?(?:\((?:low|l)\)|minus)$", "-", text))
+    text = re.sub(r"(?i)[ _]?(?:\((?:high|h)\)|plus)$", "+", re.sub(r"(?i)[ _]?(?:\((?:low|l)\)|minus)$", "-", text))
     return re.sub(r"(?<=[A-Ca-c]) (?=[123+-]$)", "", text)
 
 

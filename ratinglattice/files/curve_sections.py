@@ -18,9 +18,9 @@ from lattice.errors import InputError, located, note, warn
 from lattice.ratings.labels import tidy
 from lattice.ratings.scale import MAX_RATINGS, Scale
 from ratinglattice.files.headings import TenorUnit, in_years, is_risk_free, parse_tenor, read_heading
-from ratinglattice.files.panel import Panel, read_panel
+from ratinglattice.files.panel import Panel, choose_quotes, read_panel
 from ratinglattice.files.quotes import ASK_UNIT, Quotes, Unit, choose_curve, fractions, gather, listed, on_date
-from ratinglattice.files.tables import read_table
+from ratinglattice.files.tables import is_missing, read_tables
 from ratinglattice.files.toml import Date, Section, parse_rate, resolve_path, shown
 
 NO_RATES = Curve.flat(0.0)
@@ -65,7 +65,8 @@ class TableOptions(Section):
 
     def panel(self, source: Any, column: str | None = None, **keys: Any) -> Panel:
         """See `read_panel`."""
-        table = read_table(source, sheet=self.sheet, table=self.table, encoding=self.encoding, decimal=self.decimal)
+        tables = read_tables(source, sheet=self.sheet, encoding=self.encoding, decimal=self.decimal)
+        table = choose_quotes(tables, self.table)
         panel = read_panel(table, column=column, day_first=self.day_first, tenor_unit=self.tenor_unit, **keys)
         return panel if column is None else choose_curve(panel, column)
 
@@ -112,6 +113,7 @@ class _CurveSection(TableOptions):
         source = resolve_path(folder, self.file) if isinstance(self.file, str | os.PathLike) else self.file
         day = self.date or date
         panel = on_date(self.panel(source, self.column, today=day, timed=self.quote == "discount"), day)
+        panel = panel.of_kind(str(self.quote).removesuffix("-yield"), self.compounding)
         if date and self.date and date != self.date:
             panel.table.note(f"the quotes of {self.date} are used for a market dated {date}")
         if len(panel.curves) > MAX_RATINGS or panel.table.cells.size > MAX_RATINGS * MAX_TENORS:
@@ -139,7 +141,8 @@ class _CurveSection(TableOptions):
             key = "flat" if self.values is None else "values"
             return self._written(getattr(self, key), key)
         panel = self._read(folder, date)
-        if len(panel.curves) > 1:
+        quoted = [name for name in panel.curves if not all(map(is_missing, panel.only([name]).table.cells.flat))]
+        if len(quoted) > 1:
             best = next(filter(is_risk_free, panel.curves), panel.curves[0])
             raise panel.table.error(
                 f'holds several curves ({listed(panel.curves)}); choose one, as with column = "{best}" (--column)'
@@ -234,6 +237,8 @@ class SpreadsSection(_CurveSection):
         return curves
 
     def _ratings_only(self, panel: Panel, scale: Scale | None) -> Panel:
+        if not (scale and any(scale.find(name) is not None for name in panel.curves)):
+            panel = panel.rated()
         bases = [name for name in panel.curves if is_risk_free(name) and not (scale and scale.find(name) is not None)]
         if not bases or len(bases) == len(panel.curves):
             return panel

@@ -7,24 +7,26 @@ from typing import Literal, NamedTuple
 
 from lattice.errors import InputError
 from lattice.ratings.labels import plain, span_of
+from ratinglattice.files.series import series_of
 
 TenorUnit = Literal["years", "months", "weeks", "days"]
 
 _UNITS = {
-    "years": (1.0, "y|yrs?|years?|j|jahre?|a|ans?|a[nñ]os?|ann[oi]|jaar"),
-    "months": (12.0, "m|mos?|mths?|months?|monate?|mois|mes(?:es|e|i)?|maand(?:en)?"),
+    "years": (1.0, "y|yrs?|years?|j|jahre?|a|ans?|a[nñ]os?|ann[oi]|jaar|yt|年|년"),
+    "months": (12.0, "m|mos?|mths?|months?|monate?|mois|mes(?:es|e|i)?|maand(?:en)?|[个個ヶか]?月|개월"),
     "weeks": (365 / 7, "w|wks?|weeks?|wochen?|semaines?"),
     "days": (365.0, "d|days?|tage?|jours?|d[ií]as?"),
 }
 _WORDS = "|".join(words for _, words in _UNITS.values())
 _NUMBER = r"\d+(?:[.,]\d+)?|[.,]\d+"
 _PART = re.compile(rf"(?<![\d.,])({_NUMBER})[ _-]?({_WORDS})(?![^\W\d_])\.?", re.IGNORECASE)
+_SPELLED = {"one": 1, "two": 2, "three": 3, "four": 4, "five": 5, "six": 6, "seven": 7, "eight": 8, "nine": 9}
+_SPELLED |= {"ten": 10, "twelve": 12, "fifteen": 15, "twenty": 20, "thirty": 30}
+_SHORT_DAYS = {"on": 1, "o/n": 1, "overnight": 1, "tn": 2, "t/n": 2, "sn": 3, "s/n": 3, "sw": 7, "s/w": 7}
 _ORDINAL = re.compile(rf"(y|yr|year|m|month)[ _-]?({_NUMBER})", re.IGNORECASE)
 _UNIT_NOTE = re.compile(r"(?i)[(\[,]? ?(?:\bin )?(?:%|\bbps?\b|\bbasis points\b|\bper ?cent\b|\bpct\b)[)\]]?")
 _FILLER = re.compile(r"(?i)\b(?:spreads?|oas|yields?|rated|rating|corporates?|corp|index|us|usd|ice|bofa)\b")
 _RISK_FREE = re.compile(r"(?i)\b(?:gov\w*|treasur\w+|tsy|ust|risk[ -]?(?:free|less)|rf|swaps?|ois|bunds?|gilts?)\b")
-_FRED_YIELD = re.compile(r"(?i)[DW]?GS(\d+)(MO?)?")
-_FRED_SPREAD = re.compile(r"(?i)BAML(?:C0A[1-4]C|H0A[1-3]HY)(AAA|AA|A|BBB|BB|B|C)(?:EY)?")
 
 
 class Heading(NamedTuple):
@@ -38,26 +40,45 @@ class Heading(NamedTuple):
 @lru_cache(maxsize=4096)
 def read_heading(written: str) -> Heading:
     """From the likes of "3 Mo", "1y6m", "BBB", "BBB 5Y (bp)", "DGS10" or "0.25"."""
-    text = plain(written)[:200]
+    if series := series_of(plain(written)):
+        return Heading(series.name, series.tenor)
+    text = _with_plain_numbers(written[:300])
     if re.fullmatch(rf"(?:{_NUMBER})(?:[eE][+-]?\d\d?)?", text):
         return Heading("", float(text.replace(",", ".")), bare=True)
-    if found := _FRED_YIELD.fullmatch(text):
-        return Heading("", int(found[1]) / (12 if found[2] else 1))
-    if found := _FRED_SPREAD.fullmatch(text):
-        return Heading("CCC" if found[1].upper() == "C" else found[1].upper())
     if span_of(text):
         return Heading(text)
     text = " ".join(_UNIT_NOTE.sub(" ", text.replace("_", " ")).split())
-    if text.lower() in ("on", "o/n", "overnight"):
-        return Heading("", 1 / 365)
+    if text.lower() in _SHORT_DAYS:
+        return Heading("", _SHORT_DAYS[text.lower()] / 365)
     if found := _ORDINAL.fullmatch(text):
         return Heading("", _years(found[2], found[1]))
     parts, rest = _PART.findall(text), _PART.sub(" ", text).strip(" :,/")
+    if len({_years(*part) for part in parts}) == 1 and len(rest.split()) > 2:  # a description that says it twice
+        parts = parts[:1]
     # "1-3 Yr" and "1y-3y" are ranges, "5y5y" is a forward, and "-1y" is a slip: none is a maturity.
     ranged = re.search(r"(?i)(?<![a-z])\d ?(?:-|to) ?\d|^[-<>]", text)
     if not parts or ranged or len({_years("1", unit) for _, unit in parts}) < len(parts) or rest in ("-", "+"):
         return Heading(_rating_in(text) or plain(written))
     return Heading(_rating_in(rest) or rest, sum(_years(number, unit) for number, unit in parts))
+
+
+def _with_plain_numbers(written: str) -> str:
+    """With decimals for the likes of "1 1/2", "Two-year", and the X1.5.Month and 1_5_month that programs write."""
+    text = plain(re.sub("(?<=\\d)(?=[¼½¾])", " ", written)).replace("\u2044", "/")
+    unit = rf"(?=[ ._-]?(?:{_WORDS})(?![^\W\d_]))"
+    text = re.sub(r"^X(?=\d[\d.]*(?:[A-Za-z]+)?$)", "", text)
+    text = re.sub(rf"(?i)(?<![\w.])((?:[a-z]+_)?\d\d?)_(5|25|75){unit}", r"\1.\2", text)
+    text = re.sub(rf"(?i)(?<=[a-z])\.(?=\d)|(?<=\d)\.(?=[a-z]){unit}", " ", text)
+    text = re.sub(
+        rf"(?i)(?<![\d/])(?:(\d+)[ -])?(\d)/(2|4|12)(?:$|{unit})",
+        lambda found: f"{int(found[1] or 0) + int(found[2]) / int(found[3])}",
+        text,
+    )
+    return re.sub(
+        rf"(?i)(?<![a-z])(?<!ty[ -])({'|'.join(_SPELLED)})(?=[ _-](?:year|month|week))",
+        lambda found: str(_SPELLED[found[1].lower()]),
+        text,
+    )
 
 
 def _years(number: str, unit: str) -> float:
@@ -66,7 +87,7 @@ def _years(number: str, unit: str) -> float:
 
 
 def _rating_in(text: str) -> str | None:
-    core = " ".join(_FILLER.sub(" ", text).split())
+    core = " ".join(_FILLER.sub(" ", re.sub("(?i)-rated", "", text)).split())
     return core if span_of(core) else None
 
 
@@ -103,6 +124,14 @@ def is_risk_free(name: str) -> bool:
     return bool(_RISK_FREE.search(name.replace("_", " ")))
 
 
-def is_fred_series(heading: str) -> bool:
-    """One of FRED's Treasury or ICE BofA series, all of which are published in percent."""
-    return bool(_FRED_YIELD.fullmatch(heading) or _FRED_SPREAD.fullmatch(heading))
+def ratings_within(names: Sequence[str]) -> dict[str, str]:
+    """The ratings in names such as "USD Industrials BBB", where they alone tell the names apart."""
+    found = {}
+    for name in names:
+        words = [word for word in re.split(r"[\s_(),:]+|-(?=\w{4})", name) if span_of(word)]
+        if len(words) == 1 and not span_of(name):
+            found[name] = words[0]
+    ratings = set(found.values())
+    # "Fund A" and "Fund B" name no ratings.
+    telling = len(ratings) == len(found) > 1 and any(len(rating) > 1 for rating in ratings)
+    return found if telling and ratings.isdisjoint(names) else {}

@@ -167,6 +167,7 @@ def _quotes(kind: str, source: Source, settings: _Options) -> pd.DataFrame:
     import pandas as pd
 
     panel = settings.panel(source)
+    panel = panel.of_kind(settings.quote) if kind == "rates" else panel.rated()
     if panel.dates is None:
         raise panel.table.error("has no column of dates; an estimate needs a history")
     if kind == "rates" and np.isnan(panel.tenors).any():
@@ -180,6 +181,8 @@ def _quotes(kind: str, source: Source, settings: _Options) -> pd.DataFrame:
         panel.table.note(f"there are no quotes under {listed(empty)}")
     rows, columns = np.nonzero(~np.isnan(values))
     codes, names = pd.factorize(panel.names.ravel())
+    if kind == "rates" and len(names) == 1 and panel.series:  # so that it joins a table with plain headings
+        names = np.array([""])
     keys = {"name": codes.reshape(panel.names.shape), "tenor": np.round(np.nan_to_num(panel.tenors), 9)}
     keys = {key: np.broadcast_to(array, values.shape)[rows, columns] for key, array in keys.items()}
     keys["name"] = pd.Categorical.from_codes(keys["name"], names.tolist())

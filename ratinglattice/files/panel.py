@@ -17,14 +17,18 @@ from numpy.typing import NDArray
 from lattice.arrays import Floats
 from lattice.errors import InputError, located, warn
 from lattice.ratings.labels import span_of
-from ratinglattice.files.headings import Heading, TenorUnit, in_years, read_heading, unit_of_time
-from ratinglattice.files.tables import Table, is_missing, looks_like_date, looks_like_number
+from ratinglattice.files.headings import Heading, TenorUnit, in_years, ratings_within, read_heading, unit_of_time
+from ratinglattice.files.series import Series, series_of
+from ratinglattice.files.tables import Table, filled_down, is_missing
+from ratinglattice.files.tables.reading import choose
+from ratinglattice.files.tidying import joined_histories, tidied
 
 MAX_LABELS = 4000
+_MOST_GROUPS = 100
 
 _DATE = re.compile(r"(?i)(?:\w+[ _]?)?(?:date|datum|fecha)|data|as[ _]?of|time[ _]?(?:period|stamp)")
 _RATING = re.compile(r"(?i)(?:\w+[ _])?(?:rating|grade)s?")
-_SUMMARIES = {"total", "totals", "grand total", "sum", "average", "avg", "mean", "median", "min", "max", "stdev"}
+_INSTRUMENT = re.compile(r"(?i)(?:instrument|product|inst)?[ _]?(?:type)?")
 _TENOR = re.compile(
     r"(?i)(?:tenors?|terms?|maturit\w+|expiry|pillar|horizon|laufzeit|[eé]ch[eé]ance|plazo|ttm|time|t|years?|yrs?"
     r"|months?|days)(?:[ _(\[].*)?"
@@ -39,7 +43,8 @@ class Panel:
     ----------
     dates : (n,), or None if the table has none.
     names, tenors : (n, 1) or (1, m). A name may be "", and a tenor NaN.
-    corner : the heading above the keys, which may state the unit.
+    corner : the heading above the keys, or a row's own, which may state the unit.
+    series : what is known of each curve that is given by a publisher's codes, by its name.
     """
 
     table: Table
@@ -47,6 +52,7 @@ class Panel:
     names: NDArray[np.str_]
     tenors: Floats
     corner: str
+    series: dict[str, Series]
 
     def take(self, rows: NDArray[np.bool_] | None = None, columns: NDArray[np.bool_] | None = None) -> Panel:
         """Some rows and columns, by masks."""
@@ -69,6 +75,60 @@ class Panel:
         kept = np.isin(self.names, names)
         return self.take(rows=kept[:, 0]) if len(kept) > 1 else self.take(columns=np.resize(kept, self.table.width))
 
+    def rated(self) -> Panel:
+        """With each curve named by the rating within its name, if they have such."""
+        found = ratings_within(self.curves)
+        if not found:
+            return self
+        first = next(iter(found))
+        self.table.note(f"each curve is known by the rating in its name, as {first!r} is by {found[first]}")
+        return replace(self, names=np.vectorize(lambda name: found.get(name, name), [object])(self.names).astype(str))
+
+    def of_kind(self, quote: str | None, compounding: str | None = None) -> Panel:
+        """Of a publisher's several kinds of yield, the one that `quote` names. A contradiction is a warning."""
+        known = {name: series for name, series in self.series.items() if name in self.curves and series.quote}
+        fitting = [name for name, series in known.items() if series.quote == quote]
+        if fitting and len(fitting) < len(known):
+            self.table.note(f"of its kinds of yield ({', '.join(known)}), the {quote} yields are used")
+            return self.only(fitting).of_kind(quote, compounding)
+        for series in known.values():
+            if series.quote != quote:
+                warn(f'{self.table.source}: its codes are of {series.quote} yields, but are read as quote = "{quote}"')
+            elif quote == "zero" and series.compounding != (compounding or "continuous"):
+                warn(
+                    f'{self.table.source}: these rates are published with compounding = "{series.compounding}"; set it'
+                )
+        return self
+
+
+def choose_quotes(tables: list[Table], wanted: str | int | None) -> Table:
+    """The table asked for, tidied. The sectors or currencies of one table count as tables of their own."""
+    for table in tables:
+        if table.width > MAX_LABELS:
+            raise table.error(f"has more than the limit of {MAX_LABELS:,} columns; keep those needed")
+    if wanted is None:
+        tables = joined_histories(tables)
+    if len(tables) > 1:
+        return tidied(choose(tables, wanted))
+    return choose(_groups(tidied(tables[0])), wanted)
+
+
+def _groups(table: Table) -> list[Table]:
+    """The table cut up by a column of text, if only that tells apart quotes with the same keys."""
+    sample = table.take(rows=np.arange(0, len(table), len(table) // 100 + 1))
+    texts = [at for at in range(table.width) if sample.kind(at) == "text"]
+    keys = _key_columns(table, False) if len(texts) > 1 else {}
+    if "name" not in keys:
+        return [table]
+    rows = list(zip(*map(table.text, keys.values()), strict=True))
+    for column in texts if len(set(rows)) < len(rows) else ():
+        cells = table.cells[:, column]
+        names = list(dict.fromkeys(cells))
+        if len(names) <= _MOST_GROUPS and all(names) and len(set(zip(rows, cells, strict=True))) == len(rows):
+            rest = np.arange(table.width) != column
+            return [replace(table.take(cells == name, rest), title=(*table.title, name)) for name in names]
+    return [table]
+
 
 def read_panel(
     table: Table,
@@ -79,35 +139,43 @@ def read_panel(
     today: datetime.date | None = None,
     timed: bool = False,
 ) -> Panel:
-    """Find the keys.
+    """Find the keys of a table from `choose_quotes`.
 
     `column` chooses among columns of values, and `today` turns maturity dates into years. `timed` says that the quotes
     mean nothing without maturities, so that dates must be those if nothing else is.
     """
-    table = _without_fillers(_upright(table))
-    if table.width > MAX_LABELS:
-        raise table.error(f"has more than the limit of {MAX_LABELS:,} columns; keep those needed")
     if not len(table):
         raise table.error("has a header but no quotes; add them")
+    if column is not None and table.find(column) is None:
+        for row in (row for row in table.subheaders if row.count(column) == 1 and row.index(column)):
+            table = replace(
+                table,
+                header=tuple(column if text == column else own for text, own in zip(row, table.header, strict=True)),
+            )
     keys = _key_columns(table, timed)
     for key in keys.keys() - {"date"}:
         if len(set(table.text(keys[key]))) > MAX_LABELS:
             raise table.error(f"has more than the limit of {MAX_LABELS:,} {key}s; keep those needed", column=keys[key])
     others = [at for at in range(table.width) if at not in keys.values()]
     values = _value_columns(table, others, "tenor" in keys, column)
-    headings = [read_heading(table.header[at]) for at in values]
     if "tenor" in keys:
         tenors = _tenors_down(table, keys["tenor"], tenor_unit, today, day_first)[:, None]
         names = np.array([[_name_of(table.header[at]) for at in values]])
         within = [read_heading(text).name for text in table.text(keys["tenor"])]
-        if "name" not in keys and len(values) == 1 and any(map(span_of, set(within))):  # as in "BBB 5y"
+        coded = series_of(table.cells[0, keys["tenor"]])
+        if "name" not in keys and len(values) == 1 and (coded or any(map(span_of, set(within)))):  # as in "BBB 5y"
             names = np.array(within)[:, None]
     else:
-        tenors, names = _keys_across(table, headings, tenor_unit or unit_of_time(table.header[0]))
+        tenors, names = _keys_across(table, [table.header[at] for at in values], tenor_unit or _stated_time(table, 0))
     if "name" in keys:
         names = _names_down(table, keys["name"], names, values)
     dates = table.dates(keys["date"], day_first=day_first) if "date" in keys else None
-    panel = Panel(table.take(columns=values), dates, names, tenors, table.header[0])
+    labels = [text for key in keys.keys() - {"date"} for text in set(table.text(keys[key]))]
+    corner = " ".join([table.header[0], *labels * (len(labels) == 1)])
+    series = _series(table, values, labels)
+    if len(series) == 1 and not any(names.flat):
+        series = {"": series.popitem()[1]}
+    panel = Panel(table.take(columns=values), dates, names, tenors, corner, series)
     if dates is not None and np.isnat(dates).any():
         first = int(np.isnat(dates).argmax())
         table.note(f"left out {np.isnat(dates).sum()} rows with no date, from {table.row_word} {table.lines[first]}")
@@ -117,33 +185,21 @@ def read_panel(
     return panel
 
 
-def _upright(table: Table) -> Table:
-    """With any dates running down, and with a first row of quotes given back if it was taken for a header."""
-    first, rest = table.header[0], table.header[1:]
-    if rest and 2 * sum(map(looks_like_date, rest)) > len(rest):
-        return table.transposed()
-    heading = read_heading(first)
-    labelled = looks_like_date(first) or span_of(first) or (heading.tenor is not None and not heading.name)
-    one_curve = heading.bare and len(table) == 1 and len(rest) > 1
-    if labelled and rest and not one_curve and all(looks_like_number(text) or is_missing(text) for text in rest):
-        if len(rest) > 1 and heading.tenor is None:
-            raise table.error("has no header; add a first row that gives each column's maturity or rating", row=-1)
-        table.note("has no header, so its first row is read as quotes")
-        return table.without_header()
-    return table
+def _series(table: Table, values: list[int], labels: list[str]) -> dict[str, Series]:
+    across = [series for at in values if (series := series_of(table.header[at]))]
+    down = [series for label in labels if (series := series_of(label))]
+    return {series.name: series for series in across or (down if len(values) == 1 else [])}
 
 
-def _without_fillers(table: Table) -> Table:
-    """Without rows of dashes, and rows that sum up the others."""
-    firsts = table.text(0)
-    odd = {text for text in set(firsts) if is_missing(text) or text.lower().rstrip(":.") in _SUMMARIES}
-    rows = [at for at, text in enumerate(firsts) if text in odd] if odd else []
-    fillers = [at for at in rows if not is_missing(firsts[at]) or all(map(is_missing, table.cells[at]))]
-    if not fillers:
-        return table
-    places = ", ".join(str(table.lines[at]) for at in fillers[:8]) + ", ..." * (len(fillers) > 8)
-    table.note(f"rows that are empty or sum up the others are left out ({table.row_word} {places})")
-    return table.take(rows=np.delete(np.arange(len(table)), fillers))
+def _stated_time(table: Table, column: int) -> TenorUnit | None:
+    """The unit of bare maturities: from their heading, or from a line such as "Maturity in months"."""
+    said = [
+        found[0]
+        for line in (*reversed(table.title), *table.footnotes)
+        if (found := re.search(r"(?i)\b(?:maturit\w+|tenors?|terms?)\b\W*(?:(?:is|are) )?(?:in )?\w+", line))
+    ]
+    captions = table.captions[column : column + 1]
+    return next(filter(None, map(unit_of_time, [table.header[column], *captions, *said])), None)
 
 
 def _sample(table: Table, column: int) -> list[str]:
@@ -182,14 +238,23 @@ def _key_columns(table: Table, timed: bool) -> dict[str, int]:
     if "tenor" in keys:  # a ticker or an end date only says again which maturity a row has
         free = [at for at in free if not _mirrors(table, at, keys["tenor"])]
         dated = [at for at in dated if at in free]
+    dated.sort(key=lambda at: not _DATE.fullmatch(table.header[at]))
     claim("date", dated, [at for at in free if _DATE.fullmatch(table.header[at]) and kinds[at] == "number"])
     texts = [at for at in free if kinds[at] == "text" and not _DATE.fullmatch(table.header[at])]
+    # Remarks on a few rows name no curve, and nor do the kinds of instrument that make one up.
+    texts = [at for at in texts if _share(table, at, ratings=True) or not _is_remark(table, at, keys)]
     claim("name", sorted(texts, key=lambda at: -_share(table, at, ratings=True)))
     if "name" not in keys:
         claim("name", [at for at in free if _RATING.fullmatch(table.header[at]) and kinds[at] == "number"])
     if not keys and not across and table.width > 1 and len(table) > 1:
         claim("tenor", [at for at in free[:2] if at == 0 or _counts_rows(table, 0) if not _counts_rows(table, at)])
     return keys
+
+
+def _is_remark(table: Table, column: int, keys: dict[str, int]) -> bool:
+    if not keys or len(set(zip(*map(table.text, keys.values()), strict=True))) < len(table):
+        return False
+    return "" in table.text(column) or bool(_INSTRUMENT.fullmatch(table.header[column]))
 
 
 def _mirrors(table: Table, column: int, tenor: int) -> bool:
@@ -216,11 +281,13 @@ def _value_columns(table: Table, others: list[int], tenors_down: bool, column: s
     else:
         figures = [at for at in others if span_of(headings[at].name) or table.kind(at) in ("number", "empty")]
         values = [at for at in figures if not _counts_rows(table, at)]
+        if tenors_down:  # days or years beside the maturity only say it again
+            values = [at for at in values if not _TENOR.fullmatch(table.header[at])] or values
     if not values:
         raise table.error("has no column of quotes; give numbers under maturities such as 3m and 10y, or under ratings")
     left = [at for at in others if at not in values and not _counts_rows(table, at)]
     if numbers := [repr(table.header[at]) for at in left if table.kind(at) == "number"]:
-        warn(f"{table.source}: left out the numbers under {', '.join(numbers[:8])}, which is not a maturity")
+        warn(f"{table.source}: left out the numbers under {', '.join(numbers[:8])}, as holding no quotes at a maturity")
     if words := [repr(table.header[at]) for at in left if table.kind(at) in ("text", "date")]:
         table.note(f"left out the text under {', '.join(words[:8])}")
     return values
@@ -240,17 +307,21 @@ def _tenors_down(
     for text, heading in headings.items():
         if heading.tenor is None:
             raise table.error(f"{text!r} is not a maturity; write it as 3m, 10y or in years", cells.index(text), column)
-    years = _years(table, list(headings.values()), unit or unit_of_time(table.header[column]))
+    years = _years(table, list(headings.values()), unit or _stated_time(table, column))
     return np.array(list(map(dict(zip(headings, years, strict=True)).get, cells)))
 
 
-def _keys_across(table: Table, headings: list[Heading], unit: TenorUnit | None) -> tuple[Floats, NDArray[np.str_]]:
+def _keys_across(table: Table, headers: list[str], unit: TenorUnit | None) -> tuple[Floats, NDArray[np.str_]]:
+    headings = [read_heading(header) for header in headers]
     names = [heading.name for heading in headings]
     if headings[0].tenor is None:
         return np.full((1, 1), np.nan), np.array([names])
     tenors = _years(table, headings, unit)
     # "3-Month Bill" and "10-Year Note" are one curve; "A 5y" and "BBB 10y" are two.
     if len(set(tenors)) == len(tenors) and not any(map(span_of, names)):
+        if coded := [at for at, name in enumerate(names) if name and not series_of(headers[at])]:
+            example = f"{tenors[coded[0]]:.4g} years from {headers[coded[0]]!r}"
+            table.note(f"maturities are read from within the headings, as {example}")
         names = [""] * len(names)
     return np.array([tenors]), np.array([names])
 
@@ -271,6 +342,10 @@ def _names_down(table: Table, column: int, across: NDArray[np.str_], values: lis
             return across
         listed = ", ".join(table.header[at] for at in values[:8])
         raise InputError(f'{table.source}: has several columns of quotes ({listed}); choose one with column = "..."')
+    named = list(filter(None, cells))
+    if cells[0] and len(set(named)) == len(named) <= len(cells) / 2:
+        table.note(f"each name under {table.header[column]!r} is taken to hold for the blank cells below it")
+        cells = filled_down(cells)
     if "" in cells:
         raise table.error("these quotes have no name or rating; add it", cells.index(""), column)
     return np.array([_name_of(text) for text in cells])[:, None]

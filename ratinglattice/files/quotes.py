@@ -12,11 +12,13 @@ from pydantic import BeforeValidator
 from lattice.arrays import Floats
 from lattice.errors import InputError, suggest, warn
 from lattice.ratings.labels import span_of
-from ratinglattice.files.headings import is_fred_series, read_heading
+from ratinglattice.files.headings import read_heading
 from ratinglattice.files.panel import Panel
+from ratinglattice.files.series import series_of
 from ratinglattice.files.tables import is_missing
 
 _SPELLINGS = {"%": r"%|pct|per ?cent(age)?", "bp": r"bps?|basis[ -]?points?", "fraction": r"fractions?|decimals?"}
+_NO_QUOTE = (-99.99, -999, -999.99, -9999, -99999)
 ASK_UNIT = 'unit = "%", "bp" or "fraction" (--unit)'
 
 
@@ -86,6 +88,9 @@ def _has_quotes(panel: Panel, day: np.datetime64) -> bool:
 def fractions(panel: Panel, unit: str | None, *, needed: bool = True) -> Floats:
     """(n, m) quotes as fractions, NaN where missing. A unit comes from the cell, from `unit`, or from the headings."""
     table, numbers = panel.table, panel.table.numbers()
+    if (absent := np.isin(numbers.values, _NO_QUOTE)).any():
+        table.note(f"{table.cells[absent][0]} is read as the mark of a missing quote")
+        numbers = replace(numbers, values=np.where(absent, np.nan, numbers.values))
     bare = numbers.bare & (numbers.values != 0)
     if not needed and (numbers.marks == "").all():
         return numbers.values
@@ -98,8 +103,10 @@ def fractions(panel: Panel, unit: str | None, *, needed: bool = True) -> Floats:
         for lines in ((panel.corner, *table.title), table.footnotes)
     )
     headed = replace(table, title=title, footnotes=footnotes)
+    coded = [panel.series.get(name) for name in panel.curves]
     for at in np.flatnonzero(bare.any(axis=0)).tolist():
-        stated = "%" if is_fred_series(table.header[at]) else headed.stated_unit(at)
+        series = series_of(table.header[at]) or (coded[0] if coded and all(coded) else None)
+        stated = series.unit if series else headed.stated_unit(at)
         if unit and stated not in (None, unit):
             warn(f'{table.source}: its headings say {stated}, but it is read as unit = "{unit}" says')
         elif not unit and stated:

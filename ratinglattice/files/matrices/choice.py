@@ -1,14 +1,19 @@
 """Which of a file's matrices is meant, and over what horizon."""
 
+import itertools
 import math
 import re
 from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
 
 from lattice.errors import InputError, warn
-from lattice.ratings.labels import plain
+from lattice.ratings.labels import plain, span_of
 from ratinglattice.files.matrices.layouts import label_column, long_columns
-from ratinglattice.files.matrices.names import identity, role, state_name
-from ratinglattice.files.tables import Table, looks_like_number, option
+from ratinglattice.files.matrices.names import identity, role
+from ratinglattice.files.matrices.repairs import rejoined, repaired
+from ratinglattice.files.tables import Table, filled_down, looks_like_number, option
 from ratinglattice.files.tables.reading import choose
 
 _MAX_ROWS = 200_000
@@ -16,15 +21,17 @@ _SPELLED: dict[str, float] = dict(
     zip(["one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"], range(1, 11), strict=True)
 )
 _SPELLED |= {"twelve": 12, "fifteen": 15, "twenty": 20, "half": 0.5}
-_PER_YEAR = {"y": 1, "q": 4, "m": 12, "w": 52, "d": 365}
+_PER_YEAR = {"y": 1, "j": 1, "a": 1, "q": 4, "m": 12, "w": 52, "d": 365}
 _ADJECTIVES = {"annual": 1.0, "yearly": 1.0, "semiannual": 0.5, "quarterly": 0.25, "monthly": 1 / 12}
 _HORIZON = re.compile(
     rf"(?<![\w.-])(?:(\d{{1,3}}(?:[.,]\d+)?|{'|'.join(_SPELLED)})[ -]?"
-    r"(years?|yrs?|y|months?|mos?|m|quarters?|weeks?|days?)|(semi-?annual|annual|yearly|quarterly|monthly))\b"
+    r"(years?|yrs?|y|months?|mos?|m|quarters?|weeks?|days?|jahre?|monate?|ans?|años?|mois|meses)|(semi-?annual|annual|yearly|quarterly|monthly))\b"
     r"(?![ -](?:history|sample|study|(?:global )?(?:corporate )?default|cohorts|data|update|report))"
 )
 _OF_A_MATRIX = re.compile(r"(?: (?!average|mean|historical)[a-z-]+){0,4} (?:transition|migration|matri[xc])")
-_IS_HORIZON = re.compile(r"horizon|tenor")
+_IS_HORIZON = re.compile(r"horizon|tenor|^period\b|^\w*matri(?:x|ce|z)\W*\d+ \w+\W*$")
+_KEYED = re.compile(r"((?:\w+ )?horizon|period)(?: (?:in )?\(?(year|month)s\)?)? ?[:=,][ ,]*(\d{1,3}(?:\.\d+)?)")
+_DATE = r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}"
 
 
 def parse_period(value: object, key: str = "period") -> float:
@@ -50,6 +57,9 @@ def _horizon(table: Table) -> tuple[float, str, bool] | None:
     """The horizon named nearest the figures, its words, and whether they surely mean the matrix's own."""
     for line in (table.header[0], *reversed(table.title), table.source.partition(", sheet '")[2][:-1]):
         text = plain(line).lower().replace("_", " ")
+        if keyed := _KEYED.fullmatch(text):
+            # A bare 12 may as well count months.
+            return float(keyed[3]) / (12 if keyed[2] == "month" else 1), line, bool(keyed[2]) or float(keyed[3]) < 6
         if found := list(_HORIZON.finditer(text)):
             years = {_years(match) for match in found}
             if len(years) > 1:
@@ -62,7 +72,24 @@ def _horizon(table: Table) -> tuple[float, str, bool] | None:
                 line,
                 alone or bool(_OF_A_MATRIX.match(text, found[0].end()) or _IS_HORIZON.search(text)),
             )
+    return _hinted_horizon(table)
+
+
+def _hinted_horizon(table: Table) -> tuple[float, str, bool] | None:
+    """What the notes, the file's name or a pair of dates suggest. None of them is sure to mean this matrix."""
+    for line in (*table.footnotes, Path(table.source.partition(", sheet '")[0]).stem):
+        if found := _HORIZON.search(plain(line).lower().replace("_", " ")):
+            return _years(found), line, False
+    dates = re.findall(_DATE, " ".join(table.title))
+    if len(dates) == 2 and not re.search("(?i)average", " ".join(table.title)):
+        (first, opens), (last, closes) = ((int(max(parts, key=len)), parts) for parts in map(_digits, dates))
+        years = last - first + (opens.count("01") == 2 and "31" in closes)  # 1 January to 31 December is a year
+        return (float(years), " to ".join(dates), False) if years > 1 else None
     return None
+
+
+def _digits(text: str) -> list[str]:
+    return [part.zfill(2) for part in re.findall(r"\d+", text)]
 
 
 def stated_period(table: Table, given: float | None) -> float:
@@ -87,7 +114,7 @@ def choose_matrix(tables: list[Table], wanted: str | int | None, period: float |
     for table in tables:
         if len(table) > _MAX_ROWS or table.width > 1000:
             raise table.error(f"has {len(table):,} rows and {table.width:,} columns, too many for a transition matrix")
-    parts = [part for table in tables for part in _unstacked(_undecorated(table))]
+    parts = [part for table in rejoined(tables) for part in _by_horizon(repaired(table))]
     if wanted is None and len(parts) > 1:
         fitting = [at for at, part in enumerate(parts) if long_columns(part) or label_column(part)[1] > 1]
         if period is not None and len(fitting) > 1:
@@ -98,12 +125,33 @@ def choose_matrix(tables: list[Table], wanted: str | int | None, period: float |
     return choose(parts, wanted)
 
 
-def _undecorated(table: Table) -> Table:
-    cells = table.cells.copy()
-    for column in range(table.width):
-        if table.kind(column) == "text":
-            cells[:, column] = [state_name(text) for text in table.text(column)]
-    return replace(table, header=tuple(map(state_name, table.header)), cells=cells)
+def _by_horizon(table: Table) -> list[Table]:
+    """Each matrix of a table, with any horizon that a column gives moved to its title."""
+    return [part for whole in _unstacked(table) for part in _by_column(_without_horizon(whole))]
+
+
+def _without_horizon(table: Table) -> Table:
+    for column, heading in enumerate(table.header):
+        names = set(table.text(column)) - {""}
+        title = _group_title(heading, names.pop()) if len(names) == 1 and not span_of(heading) else ""
+        if title.endswith(" horizon") and role(heading) is None:
+            return _titled(table.take(columns=np.arange(table.width) != column), title)
+    return table
+
+
+def _by_column(table: Table) -> list[Table]:
+    """A list of moves with a column of figures for each horizon."""
+    pair = long_columns(table)
+    headings = [plain(heading).lower().replace("_", " ") for heading in table.header]
+    found = {at: match[0] for at, heading in enumerate(headings) if (match := _HORIZON.search(heading))}
+    found = {at: words for at, words in found.items() if pair and at not in pair and table.kind(at) == "number"}
+    if not pair or not found:
+        return [table]
+    return [_titled(table.take(columns=[*pair, at]), f"{words} horizon") for at, words in found.items()]
+
+
+def _titled(table: Table, line: str) -> Table:
+    return replace(table, title=(*table.title, line))
 
 
 def _unstacked(table: Table) -> list[Table]:
@@ -114,25 +162,23 @@ def _unstacked(table: Table) -> list[Table]:
     else:
         column, matches = label_column(table)
         keys = [(identity(label),) if label and role(label) != "deviation" else () for label in table.text(column)]
-        others = list(range(column)) if matches > 1 else []
+        states = {identity(label) for label in table.text(column)}
+        after = itertools.takewhile(lambda at: identity(table.header[at]) not in states, range(column + 1, table.width))
+        others = [*range(column), *after] if matches > 1 else []
     named = [key for key in keys if key]
     if len(set(named)) * 2 > len(named):
         return [table]
     for column in others:
         groups: dict[str, list[int]] = {}
-        name = ""
-        for row, text in enumerate(table.text(column)):
-            name = text or name  # a merged cell is written once
+        for row, name in enumerate(filled_down(table.text(column))):
             groups.setdefault(name, []).append(row)
         size = len(set(named))
         held = [[keys[row] for row in rows if keys[row]] for rows in groups.values()]
         distinct = all(len(set(group)) == len(group) for group in held)
         if distinct and len(groups) * size <= 2 * len(named):
             rest = [at for at in range(table.width) if at != column]
-            return [
-                replace(table.take(rows, rest), title=(*table.title, _group_title(table.header[column], name)))
-                for name, rows in groups.items()
-            ]
+            heading = table.header[column]
+            return [_titled(table.take(rows, rest), _group_title(heading, name)) for name, rows in groups.items()]
     return [table]
 
 
@@ -140,4 +186,6 @@ def _group_title(heading: str, name: str) -> str:
     """A number under Horizon is in years, unless the heading says months."""
     if looks_like_number(name) and re.search(r"(?i)horizon|tenor|term|years|months", heading):
         return f"{name}-{'month' if 'month' in heading.lower() else 'year'} horizon"
+    if _HORIZON.fullmatch(name.lower()) and not re.search("(?i)freq|cohort", heading):
+        return f"{name} horizon"
     return f"{heading} {name}".strip()

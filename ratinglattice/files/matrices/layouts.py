@@ -15,6 +15,7 @@ from lattice.ratings.labels import span_of
 from lattice.ratings.scale import MAX_RATINGS, Scale
 from ratinglattice.files.matrices.names import identity, live, role
 from ratinglattice.files.tables import Table, is_missing, looks_like_number
+from ratinglattice.files.tables.grid import quoted
 from ratinglattice.files.tables.numbers import WITH_ERROR, Cells
 
 _USUAL_SCALES = {7: "letters", 17: "notches", 21: "all-notches"}
@@ -26,6 +27,7 @@ _FROM, _TO = (
     )
 )
 _VALUE = re.compile(r"(?i)prob|perc|pct|%|rate\b|value|freq|share|intensity|^p$")
+_TOO_SMALL = re.compile(r"< ?(?:0?[.,]\d+ ?%?|1 ?%)")
 _SAMPLE = 5 * MAX_RATINGS
 _RATINGS_OPTION = 'ratings = ["A", "BBB", ...] (--ratings A,BBB,...)'
 
@@ -137,7 +139,11 @@ def from_rows(rows: Sequence[Sequence[float]], ratings: list[str] | None, key: s
 def _figures(table: Table, rows: list[str], columns: list[str]) -> Labelled:
     bare = np.frompyfunc(lambda text: WITH_ERROR.sub("", text) if WITH_ERROR.search(text) else text, 1, 1)(table.cells)
     if (bare != table.cells).any():
-        table.note(f"figures in brackets are left out, as in '{table.cells[bare != table.cells][0]}'")
+        table.note(f"figures in brackets are left out, as in {quoted(table.cells[bare != table.cells][0])}")
+    small = np.frompyfunc(lambda text: bool(_TOO_SMALL.fullmatch(text)), 1, 1)(bare).astype(bool)
+    if small.any():
+        table.note(f"figures such as '{bare[small][0]}' are read as zero")
+        bare[small] = "0"
     numbers = replace(table, cells=bare).numbers()
     marks = sorted(set(numbers.marks.ravel().tolist()) - {""})
     values = np.where(numbers.marks == "bp", numbers.values / 100, numbers.values) if len(marks) > 1 else numbers.values

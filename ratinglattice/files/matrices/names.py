@@ -8,9 +8,9 @@ from lattice.ratings.labels import is_default, plain, span_of
 
 _WORDS = {
     "withdrawn": r"n ?r|w ?r|w ?d|w|wo?r other|not rated|unrated|non rated|no rating|(ratings? )?withdra\w+( .*)?"
-    r"|paid( off| in full)?|pif|matured|repaid|redeemed|discontinued|exit(s|ed)?|censored|(nr|wr|wd) (nr|wr|wd)",
+    r"|paid( off| in full)?|pif|matured|repaid|redeemed|disc(ontinued)?|exit(s|ed)?|censored|(nr|wr|wd) (nr|wr|wd)",
     "count": r"n|obs|observations|(n|no|nb|num|number)( of)? \w+.*|number|counts?|(\w+ )+count|issuers|obligors|firms"
-    r"|companies|cohort( size)?|(ratings )?outstanding|sample( size)?",
+    r"|(issuer|obligor|firm) (months|years)|companies|cohort( size)?|(ratings )?outstanding|sample( size)?",
     "total": r"(row |col |column |grand )?(totals?|sum|summe)( .*)?|all( .*)?|check",
     "summary": r"(up|down)grade[sd]?( .*)?|stable|stability( .*)?|unchanged|average|mean|index|id|rank|row",
     "deviation": r"(st|std|standard) ?(dev|deviations?|err|errors?)?|stdev|s d|s e|se|sigma",

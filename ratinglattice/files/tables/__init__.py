@@ -8,12 +8,13 @@ from ratinglattice.files.tables.dates import looks_like_date
 from ratinglattice.files.tables.grid import option
 from ratinglattice.files.tables.numbers import Numbers, is_missing, looks_like_number
 from ratinglattice.files.tables.reading import Source, read_table, read_tables
-from ratinglattice.files.tables.table import Table
+from ratinglattice.files.tables.table import Table, filled_down
 
 __all__ = [
     "Numbers",
     "Source",
     "Table",
+    "filled_down",
     "is_missing",
     "looks_like_date",
     "looks_like_number",

@@ -39,6 +39,9 @@ _MONTHS = {
 }
 _ISO = re.compile(r"[12]\d{3}-\d\d-\d\d", re.ASCII)
 _NUMERIC = re.compile(r"(\d{1,4}) ?([-/. ]) ?(\d{1,2}) ?\2 ?(\d{1,4})\.?", re.ASCII)
+# Japan's official files count years by the emperor's reign, as in R6.3.15.
+_ERAS = {"S": 1925, "昭": 1925, "H": 1988, "平": 1988, "R": 2018, "令": 2018}
+_ERA = re.compile(r"([SHR]|昭和|平成|令和)(\d\d?)[.年](\d\d?)[.月](\d\d?)日?")
 _TIME = re.compile(r"(?:t|,? +(?:at )?)\d{1,2}:\d\d.*$")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
@@ -81,6 +84,8 @@ def _sure(days: int, guess: str = "") -> _Reading:
 def _read(text: str) -> _Reading:
     if len(text) > 60:
         return _Reading()
+    if era := _ERA.fullmatch(text):
+        return _sure(_days(_ERAS[era[1][0]] + int(era[2]), int(era[3]), int(era[4])))
     found = _NUMERIC.fullmatch(text)
     if not found:
         text = re.sub("[年月년월] ?", "-", re.sub("[‐-―−]", "-", text.lower()))

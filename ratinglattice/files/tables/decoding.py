@@ -82,6 +82,9 @@ def _marked(raw: bytes) -> str | None:
 
 def _legacy(raw: bytes) -> str:
     """Statistics cannot tell code pages apart by a few accents, so they are asked only about whole foreign words."""
+    for encoding in ("cp932", "gbk", "cp950", "cp949"):  # too short for statistics, but a year gives them away
+        if not re.search("\ufffd.", text := raw[:4000].decode(encoding, "replace")) and re.search(r"\d[年년]", text):
+            return encoding
     foreign = re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", raw)
     if not foreign:
         return "cp1252"

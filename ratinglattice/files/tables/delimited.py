@@ -10,6 +10,7 @@ from itertools import islice
 from lattice.errors import InputError
 from ratinglattice.files.tables.grid import Grid, check_size
 from ratinglattice.files.tables.numbers import looks_like_number
+from ratinglattice.files.tables.printed import undressed
 from ratinglattice.files.tables.spaced import split_spaced
 
 _SEPARATORS = "\t;|,"
@@ -26,8 +27,7 @@ def split_text(text: str, tell: Callable[[str], None]) -> Grid:
     if "\\\\" in text and "&" in text and re.search(r"&.*\\\\ *(?:\\\w+)?$", text[:20_000], re.MULTILINE):
         text = _LATEX.sub("", text).replace("&", "|")
     check_size(text.count("\n"))
-    if "[,1]" in text[:1000]:  # the positions that R prints around a matrix
-        text = re.sub(r"\[,(\d+)\]", r"  V\1", re.sub(r"\[(\d+),\]", r"   \1", text))
+    text = undressed(text)
     head = text[:100_000]
     if _RULE.search(head):
         text = re.sub("[│┃║]", "|", _RULE.sub("", text))

@@ -28,6 +28,7 @@ class Grid:
     name : of the sheet, or the key in a JSON file.
     separator : between the cells of a text file.
     exact : the source's structure says that this is one table, with its header in the first row.
+    title : what an exact source says beside the table.
     """
 
     rows: list[list[str]]
@@ -36,6 +37,7 @@ class Grid:
     name: str = ""
     separator: str = ""
     exact: bool = False
+    title: tuple[str, ...] = ()
 
 
 def option(name: str, value: object) -> str:

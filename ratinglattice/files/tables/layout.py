@@ -17,6 +17,7 @@ _LABELLED_REMARK = re.compile(r"(?i)(?:data )?(?:sources?|notes?|quelle|fuente)\
 _REMARK = re.compile(
     r"(?i)(?:sources?|notes?|copyright|generated|exported|downloaded|page|as of|end of)\b|[*†‡#]|\(\w\)"
 )
+_PARTICULAR = re.compile(r"(?i)decimals|dezimalstellen|.*multiplier|(?:last )?updated?|stand vom|\w+ date")
 
 
 @dataclass
@@ -52,6 +53,7 @@ class _Scanner:
         self.spacing = min(steps, default=1)
         self.known: dict[str, bool] = {}
         self.pending: list[int] = []
+        self.particulars = self._particulars()
 
     def blocks(self) -> list[Block]:
         blocks: list[Block] = []
@@ -69,6 +71,17 @@ class _Scanner:
             blocks[-1].below = [*self.pending, *range(at, len(self.rows))]
         return blocks
 
+    def _particulars(self) -> set[int]:
+        """The rows that describe the series of a history, above its first date. Their figures are not data."""
+        top = range(min(2 * _AHEAD, len(self.rows)))
+        dated = next((at for at in top if self.sizes[at] > 1 and looks_like_date(self._filled(at)[0])), 0)
+        return {
+            at
+            for at in range(dated)
+            if (self.sizes[at] > 3 and len(set(self._filled(at)[1:])) == 1 and not re.search(r"\d", self._key(at)))
+            or (self.sizes[at] > 1 and _PARTICULAR.fullmatch(self._key(at)) and len(set(self._filled(at)[1:])) < 3)
+        }
+
     def _filled(self, at: int) -> list[str]:
         return [cell for cell in self.rows[at] if cell]
 
@@ -81,7 +94,8 @@ class _Scanner:
         return self.known[text]
 
     def _has_figure(self, at: int) -> bool:
-        return any(map(self._is_figure, reversed(self.rows[at]))) and not self._key(at).endswith(":")
+        figure = any(map(self._is_figure, reversed(self.rows[at])))
+        return figure and at not in self.particulars and not self._key(at).endswith(":")
 
     def _after_break(self, at: int) -> bool:
         return at > 0 and self.lines[at] - self.lines[at - 1] > self.spacing
@@ -206,6 +220,8 @@ class _Scanner:
             # Among text, a short row may be a broken record, which its reader must get the chance to report.
             sentence = self.sizes[at] == 1 and len(self._key(at).split()) > 2
             return block.numeric or broken or sentence or bool(_LABELLED_REMARK.match(self._key(at)))
+        if self.sizes[at] == 1 and width > 3 and self._key(at).isdigit() and block.numeric and block.body:
+            return not self._is_figure(self._key(block.body[0]))  # a page number
         if self.sizes[at] == 1 < self.narrowest and not figure:
             return block.numeric or (broken and len(self._key(at).split()) > 1)
         return block.numeric and not figure and 2 * self.sizes[at] <= width

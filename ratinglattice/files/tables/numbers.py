@@ -16,7 +16,7 @@ Cells = NDArray[Any]
 
 UNITS = {"%": 100.0, "bp": 10_000.0}
 
-WITH_ERROR = re.compile(r"(?<=[\d%]) ?(?:[(\[][\d.,% ]{1,20}[)\]]|± ?[\d.,%]{1,20})$")
+WITH_ERROR = re.compile(r"(?<=[\d%])\s?(?:[(\[][\d.,% ]{1,20}[)\]]|± ?[\d.,%]{1,20})$")
 
 _MISSING_WORDS = (
     "na",
@@ -38,7 +38,7 @@ _MISSING = frozenset(
     ("", ".", "..", "...", "…", "-", "--", "---", "–", "—", "−", "?", "NaN", "NaT", "<NA>", "\\N", "#N/A", "#NV", "#NA")
 ).union(*((word, word.upper(), word.title()) for word in _MISSING_WORDS))
 _NUMBER = re.compile(
-    r"'?(?P<open>\()? ?(?P<sign>[-+])? ?(?:[$€£¥]|USD|EUR|GBP)? ?(?P<inner>-)?"
+    r"'?(?:[TG] ?(?=\+))?(?P<open>\()? ?(?P<sign>[-+])? ?(?:[$€£¥]|USD|EUR|GBP)? ?(?P<inner>-)?"
     r"(?P<digits>\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+)(?P<power>e[-+]?\d{1,3})?(?P<after>-)? ?"
     r"(?:(?P<unit>%|pct|percent|bps?)|[$€£¥]|USD|EUR|GBP)? ?(?(open)\)(?P<outer>%)?)"
     r"(?P<flag> ?(?:[*†‡]+|\[\w\]|\([a-z]\)))?",

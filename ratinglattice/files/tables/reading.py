@@ -18,6 +18,7 @@ from ratinglattice.files.tables.delimited import split_text
 from ratinglattice.files.tables.grid import Grid, check_size, option, quoted
 from ratinglattice.files.tables.layout import Block, find_blocks
 from ratinglattice.files.tables.numbers import Cells
+from ratinglattice.files.tables.printed import read_literal
 from ratinglattice.files.tables.records import is_json, read_frame, read_json
 from ratinglattice.files.tables.table import Table
 from ratinglattice.files.tables.workbook import read_workbook
@@ -140,6 +141,8 @@ def _grids(
     if sheet is not None:
         raise InputError(f"is not a workbook, so it has no sheet {quoted(str(sheet))}; drop that option")
     text = _FENCE.sub("", decode(raw, encoding, tell))
+    if literal := read_literal(text):
+        return [literal], 0
     return read_json(text) if is_json(text) else [_unpasted(split_text(text, tell), tell)], 0
 
 
@@ -188,8 +191,7 @@ def _table(grid: Grid, block: Block, source: str) -> Table:
     body = [grid.rows[at] for at in block.body]
     width = max(map(len, [grid.rows[block.header], *body]))
     header = _padded([grid.rows[block.header]], width)[0]
-    near = [grid.rows[at] for at in block.above[-8:] if len(grid.rows[at]) - grid.rows[at].count("") > 1]
-    captions = [" ".join(filter(None, column)) for column in _padded(near, width).T.tolist()]
+    near = [grid.rows[at] for at in block.above[-12:] if len(grid.rows[at]) - grid.rows[at].count("") > 1]
     cells = _padded(body, width)
     if block.header - 1 in block.above and grid.rows[block.header - 1] in near:
         # A name merged over two rows is written in the upper one.
@@ -202,9 +204,9 @@ def _table(grid: Grid, block: Block, source: str) -> Table:
         lines=np.array(grid.lines, dtype=np.intp)[block.body],
         columns=np.arange(1, width + 1),
         header_line=grid.lines[block.header],
-        title=(grid.name,) if grid.exact and grid.name else (),
+        title=(*grid.title, grid.name) if grid.exact and grid.name else grid.title,
         footnotes=_sentences([grid.rows[at] for at in block.below], grid.separator),
-        captions=tuple(captions),
+        subheaders=tuple(map(tuple, _padded(near, width).tolist())),
         separator=grid.separator,
         row_word=grid.row_word,
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from lattice.errors import InputError
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
 
 
 _NAMING = "label|name|state|rating"
+_AXIS = re.compile("(?i)tenor|matur|term|date|index")
+_MOST_SAID = 20
 _COMMENT = re.compile(r"^[ \t]*//.*", re.MULTILINE)
 
 
@@ -26,9 +29,6 @@ def read_json(text: str) -> list[Grid]:
     """The tables in a JSON document, or in a file with one record a line."""
     check_size(text.count(","))
     text = _COMMENT.sub("", text)
-    if re.fullmatch(r"[\s\[]+[-\d][-+\d.eE\s\[\]]+", text):  # an array as numpy prints it, with no commas
-        check_size(len(text) // 2)
-        return [_exact([list(map(Typed, row.split())) for row in re.findall(r"\[([^\[\]]*)\]", text)], "", "row", 1)]
     decoder = json.JSONDecoder(parse_float=Typed, parse_int=Typed, parse_constant=str, object_pairs_hook=_object)
     try:
         try:
@@ -37,7 +37,7 @@ def read_json(text: str) -> list[Grid]:
             if error.msg != "Extra data":
                 raise
             document = decoder.decode("[" + re.sub(r"(?<=[}\]])(?=[ \t]*\n\s*[{\[])", ",", text) + "]")
-        return list(_grids(document, "", []))
+        return list(_grids(document, "", [])) or list(_records_within(document))
     except json.JSONDecodeError as error:
         raise InputError(
             f"line {error.lineno}, column {error.colno} is not valid JSON ({error.msg}); correct it"
@@ -71,22 +71,41 @@ def _grids(value: Any, name: str, labels: list[tuple[str, list[Any]]]) -> Iterat
             yield _exact(_from_records([_flattened(item) for item in value]), name, "record", 0)
         elif all(_is_flat(item, list) for item in value):
             yield _from_lists(value, name, labels)
-    elif len(value) > 1 and all(_is_flat(item, dict) for item in value.values()):
+    elif _is_flat(value, dict):
+        if not name:
+            yield _exact([list(value), list(value.values())], name, "record", 0)
+    else:
+        members = {key: item for key, item in value.items() if isinstance(item, list | dict)}
+        said = tuple(f"{key}: {item}" for key, item in value.items() if key not in members and item is not None)
+        for grid in _from_members(members, name, labels, alone=len(members) == len(value)):
+            yield replace(grid, title=(*said[:_MOST_SAID], *grid.title))
+
+
+def _from_members(value: dict[str, Any], name: str, labels: list[tuple[str, list[Any]]], alone: bool) -> Iterator[Grid]:
+    """The lists and objects of one object; `alone` if it has no other members."""
+    if len(value) > 1 and alone and all(_is_flat(item, dict) for item in value.values()):
         rows = _from_records(list(value.values()))
         yield _exact([[key, *row] for key, row in zip(["", *value], rows, strict=True)], name, "entry", 0)
     elif len(value) > 1 and all(_is_flat(item, list) for item in value.values()):
-        if len({len(item) for item in value.values()}) > 1:
+        sizes = {len(item) for item in value.values()}
+        if len(sizes) > 1:
             if name:
                 return
             raise InputError(f"the lists under {quoted(', '.join(value))} differ in length; give each one value a row")
+        value = {key: item for key, item in labels if len(item) in sizes and _AXIS.match(key)} | value
         yield _exact([list(value), *map(list, zip(*value.values(), strict=True))], name, "entry", 0)
-    elif _is_flat(value, dict) and not name:
-        yield _exact([list(value), list(value.values())], name, "record", 0)
     else:
         beside = [(key, item) for key, item in value.items() if _is_flat(item, list)]
         for key, item in value.items():
             if key != "schema":
                 yield from _grids(item, f"{name}.{key}".lstrip("."), beside or labels)
+
+
+def _records_within(document: Any) -> Iterator[Grid]:
+    """Objects of plain values, which count as tables of one row only where there is no other."""
+    for key, item in document.items() if isinstance(document, dict) else ():
+        if _is_flat(item, dict):
+            yield _exact([list(item), list(item.values())], key, "record", 0)
 
 
 def _flattened(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -7,15 +7,20 @@ from typing import NamedTuple
 
 from ratinglattice.files.tables.dates import looks_like_date
 from ratinglattice.files.tables.grid import Grid, check_size
-from ratinglattice.files.tables.numbers import is_missing, looks_like_number
+from ratinglattice.files.tables.numbers import WITH_ERROR, is_missing, looks_like_number
 
 # Words that belong to the one before them: units, the ends of compound names, and remarks in brackets.
-_TAIL = r"(?:%|bps?|mos?|months?|yrs?|years?|wks?|weeks?|days?|off|rated|grade|\([a-z%]+\)|\*[-+]?|\d\d:\d\d(?::\d\d)?)"
+_TAIL = (
+    r"(?:%|bps?|mos?|months?|yrs?|years?|wks?|weeks?|days?|off|rated|grade(?! \d\d?(?!\S))|\([a-z%]+\)|\*[-+]?"
+    r"|(?:and|or|&) (?:below|lower)|\d\d:\d\d(?::\d\d)?)"
+)
 _WORD = re.compile(
-    r"(?-i:[A-Z]\S{0,3} to [A-Z]\S{0,3})(?!\S)|"
+    r"(?-i:[A-Z]\S{0,3} to [A-Z]\S{0,3}|[A-C][A-Ca]{0,2}[-+123]? [-/] [A-C][A-Ca]{0,2}[-+123]?)(?!\S)|"
+    r"(?:grade|class|stage|cqs|table|exhibit|figure|page) \d\d?(?!\S)|"
     rf'"[^"]*"|#N/A N/A|\d\d? [a-z]{{3,9}} \d{{4}}\b|[a-z]{{3,9}}\.? \d\d?, \d{{4}}|\S+(?: {_TAIL}(?!\S))*',
     re.IGNORECASE,
 )
+_LONGEST_LABEL = 16
 _CORNER_WORD = re.compile(r"(?i)[/\\]|to|of|at|[a-z/\\:()%]{4,}")
 
 
@@ -32,6 +37,8 @@ def split_spaced(text: str) -> Grid:
     numbered = [(number, line.expandtabs()) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     kinds: dict[str, bool] = {}
     lines = [_words(line.replace("\xa0", " "), kinds) for _, line in numbered]
+    if reflowed := _reflowed(lines, [number for number, _ in numbered]):
+        return reflowed
     figures = [_holds_figures(words) for words in lines]
     rows: list[list[str]] = []
     start = 0
@@ -49,7 +56,38 @@ def _words(line: str, kinds: dict[str, bool]) -> list[_Word]:
         if text not in kinds:
             kinds[text] = looks_like_number(text) or is_missing(text) or looks_like_date(text)
         words.append(_Word(text, *found.span(), kinds[text]))
-    return words
+    return _with_errors(words) if "(" in line else words
+
+
+def _with_errors(words: list[_Word]) -> list[_Word]:
+    """87.0 (7.1) is one cell, where every figure of the line has its bracket. A lone bracket is a negative number."""
+    start = next((at for at, word in enumerate(words) if word.datum), 0)
+    pairs = list(zip(words[start::2], words[start + 1 :: 2], strict=False))
+    if len(pairs) < 3 or start + 2 * len(pairs) < len(words):
+        return words
+    joined = [_Word(f"{left.text} {right.text}", left.start, right.end, True) for left, right in pairs]
+    return words[:start] + joined if all(WITH_ERROR.search(word.text) for word in joined) else words
+
+
+def _reflowed(lines: list[list[_Word]], numbers: list[int]) -> Grid | None:
+    """A table pasted with a line for each cell, or all on one: k names, then rows of a label and k figures."""
+    if len(lines) > 1 and sum(len(words) > 1 for words in lines) > len(lines) / 8:
+        return None
+    cells = [(word, number) for words, number in zip(lines, numbers, strict=True) for word in words]
+    kinds = "".join("9" if word.datum else "a" for word, _ in cells)
+    found = re.search(r"a(9{3,})(?:a\1)+(?=a|$)", kinds) if len(kinds) < 20_000 else None
+    if not found or "a" + found[1] in kinds[found.end() :]:
+        return None
+    width, start = len(found[1]) + 1, found.start()
+    top = start - width + 1
+    if top < 0 or "9" in kinds[top:start] or "999" in kinds[:top] + "a" + kinds[found.end() :]:
+        return None
+    texts = [word.text for word, _ in cells]
+    starts = range(start, found.end(), width)
+    rows = [[" ".join(texts[:top]), *texts[top:start]], *(texts[at : at + width] for at in starts)]
+    said = " ".join(texts[found.end() :])
+    places = [cells[at][1] for at in (top, *starts)]
+    return Grid(rows, places, separator=" ", exact=True, title=(said,) if said else ())
 
 
 def _holds_figures(words: list[_Word]) -> bool:
@@ -93,6 +131,8 @@ def _split_run(lines: list[list[_Word]], figures: list[bool]) -> list[list[str]]
     for cells in body:
         if len(cells) == width:
             rows.append(_texts(cells))
+        elif 2 * len(cells) <= width and len(cells[0].text) > _LONGEST_LABEL and not cells[0].datum:
+            rows.append([_whole(cells)])  # the head or foot of a page
         elif aligned:
             rows.append(_by_position(cells, spans))
         else:  # a line of figures alone lacks its label, not its last cell
@@ -109,13 +149,17 @@ def _heading(words: list[_Word], spans: list[tuple[int, int]], aligned: bool, ne
         return _texts(phrases)
     if aligned and _is_aligned(words):
         return _by_position(words if len(phrases) < width - 1 <= len(words) else phrases, spans)
-    if len(words) in (width, width - 1) and (nearest or not prose) and (width > 2 or nearest):
+    if len(words) in (width, width - 1) and (nearest or not prose) and (width > 2 or nearest) and not _is_title(words):
         return [""] * (width - len(words)) + _texts(words)
     # Extra words can be given to the corner only if none of them might head a column.
     surplus = len(words) - width + 1
     if 1 < surplus < 5 and nearest and not prose and all(_CORNER_WORD.fullmatch(w.text) for w in words[1:surplus]):
         return [_whole(words[:surplus]), *_texts(words[surplus:])]
     return [_whole(words)]
+
+
+def _is_title(words: list[_Word]) -> bool:
+    return not _is_aligned(words) and any(word.text in ("in", "of", "by", "for", "the", "per") for word in words[1:])
 
 
 def _by_position(cells: list[_Word], spans: list[tuple[int, int]]) -> list[str]:

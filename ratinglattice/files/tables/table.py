@@ -20,7 +20,7 @@ from ratinglattice.files.tables.numbers import Cells, Numbers, is_missing, looks
 if TYPE_CHECKING:
     import pandas as pd
 
-_UNIT_WORDS = {"%": r"%|\bper ?cent(age)?\b|\bpct\b", "bp": r"\bbps?\b|\bbasis[ -]points?\b"}
+_UNIT_WORDS = {"%": r"%|\bper ?cent(age)?\b|\bpct\b|\bprozent\b", "bp": r"\bbps?\b|\bbasis[ -]points?\b"}
 _SAMPLE = 200
 
 
@@ -39,7 +39,7 @@ class Table:
     lines : (n,) each row's line in the file, or row in the sheet, from 1.
     columns : (m,) each column's place in the file, from 1.
     title, footnotes : the lines of text above and below.
-    captions : (m,) what further header rows say of each column, such as its unit.
+    subheaders : the further rows of the header, each (m,), which may give units or maturities.
     decimal : "." or ",", if the user said.
     """
 
@@ -51,7 +51,7 @@ class Table:
     header_line: int = 1
     title: tuple[str, ...] = ()
     footnotes: tuple[str, ...] = ()
-    captions: tuple[str, ...] = ()
+    subheaders: tuple[tuple[str, ...], ...] = ()
     decimal: str | None = None
     separator: str = ""
     row_word: str = "line"
@@ -63,6 +63,11 @@ class Table:
     @property
     def width(self) -> int:
         return len(self.header)
+
+    @property
+    def captions(self) -> tuple[str, ...]:
+        """What the subheaders say of each column."""
+        return tuple(" ".join(filter(None, column)) for column in zip(*self.subheaders, strict=True))
 
     def find(self, *names: str) -> int | None:
         """The column of the first of `names` that the header has, whatever its case, spaces and punctuation."""
@@ -113,7 +118,7 @@ class Table:
 
     def stated_unit(self, column: int | None = None) -> str | None:
         """ "%" or "bp" if the column's header, or else the corner, title or footnotes, names that unit and no other."""
-        own = [] if column is None else [f"{self.header[column]} {' '.join(self.captions[column : column + 1])}"]
+        own = [] if column is None else [" ".join(row[column] for row in (self.header, *self.subheaders))]
         for text in (*own, " ".join((self.header[0], *self.title)), " ".join(self.footnotes)):
             named = [unit for unit, words in _UNIT_WORDS.items() if re.search(words, text.replace("_", " ").lower())]
             if named:
@@ -143,7 +148,7 @@ class Table:
         return replace(
             self,
             header=tuple(self.header[at] for at in across),
-            captions=tuple(self.captions[at] for at in across) if self.captions else (),
+            subheaders=tuple(tuple(row[at] for at in across) for row in self.subheaders),
             cells=self.cells[np.ix_(down, across)],
             lines=self.lines[down],
             columns=self.columns[across],
@@ -160,7 +165,7 @@ class Table:
         return replace(
             self,
             header=tuple(whole.cells[:, 0]),
-            captions=(),
+            subheaders=(),
             cells=whole.cells[:, 1:].T,
             header_line=int(self.columns[0]),
             lines=self.columns[1:],
@@ -173,6 +178,12 @@ class Table:
         import pandas as pd
 
         return pd.DataFrame(self.cells, index=pd.Index(self.lines, name=self.row_word), columns=list(self.header))
+
+
+def filled_down(cells: Sequence[str]) -> list[str]:
+    """With each blank given the text before it, since a merged cell is written once."""
+    last = ""
+    return [last := text or last for text in cells]
 
 
 def _key(name: str) -> str:

@@ -1,6 +1,7 @@
 """One illustrative matrix, written in every way that agencies and users write one, always reads the same."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -76,6 +77,25 @@ LAYOUTS = {
     "latex": "\\begin{tabular}{lrrrr}\n\\toprule\n & A & BBB & BB & D \\\\\n\\midrule\n"
     + ROWS.replace(",", " & ").replace("\n", "\\% \\\\\n")
     + "\\end{tabular}\n",
+    "a line for each cell": "\n".join((HEAD + ROWS).replace(",", " ").split()),
+    "all on one line": " ".join((HEAD + ROWS).replace(",", " ").split()),
+    "pasted deviations in cells": "From A BBB BB D\n" + re.sub(r",(\d+)", r" \1 (1.2)", ROWS),
+    "deviations under the figure": HEAD + re.sub(r",(\d+)", r',"\1\n(1.2)"', ROWS),
+    "deviations a cell early": HEAD + ROWS.replace("\n", "\n(1),(2),(3),(4)\n"),
+    "page break": "From A BBB BB D NR\nA 81 7.2 1.8 0 10\nwww.example.com/ratings March 28, 2024 53\n54\nTable 21\n"
+    "From A BBB BB D NR\nBBB 4 68 7.2 0.8 20\nBB 0 5 41 4 50\n",
+    "bands of columns": FRAME.to_string(line_width=18),
+    "knitr": "".join(f"## {line}\n" for line in FRAME.to_string().split("\n")),
+    "numpy header": "# " + FRAME.to_csv(index=False),
+    "structured finance": "%,Asf,BBBsf,BBsf,Dsf\n" + ROWS,
+    "too small to print": HEAD + ROWS.replace(",0", ",<0.01"),
+    "arrows": "move,probability\n" + "".join(f"{a} -> {b},{p}\n" for a, b, p in LONG.to_numpy()),
+    "merged starts": FRAME.stack()
+    .rename_axis(["from", "to"])
+    .rename("p")
+    .reset_index()
+    .assign(**{"from": lambda moves: moves["from"].where(moves["to"] == "A")})
+    .to_csv(index=False),
     "german": FRAME.to_csv(sep=";", decimal=","),
     "lines in one cell": "".join(f'"{line}"\n' for line in (HEAD + ROWS).split()),
     "long": LONG.to_csv(index=False),
@@ -224,3 +244,78 @@ def test_array():
 def test_refusals(read, text, message):
     with pytest.raises(InputError, match=f"m.txt: .*{message}"):
         read(text)
+
+
+def _read(tmp_path, text, name="matrix.txt", **options):
+    (tmp_path / name).write_text(text, encoding="utf-8")
+    with collecting() as messages:
+        return read_matrix(tmp_path / name, **options), "\n".join(map(str, messages))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        repr(P),
+        f"P = np.array({P.tolist()})",
+        "P = [0.9 0.08 0.02 0; 0.05 0.85 0.09 0.01\n 0 0.1 0.82 0.08; 0 0 0 1];",
+        "P =\n\n  Columns 1 through 3\n\n"
+        + "".join(f"    {a:.4f}    {b:.4f}    {c:.4f}\n" for a, b, c in P[:, :3])
+        + "\n  Column 4\n\n"
+        + "".join(f"    {last:.4f}\n" for last in P[:, 3]),
+    ],
+)
+def test_arrays_from_a_console_or_a_script(tmp_path, text):
+    np.testing.assert_allclose(_read(tmp_path, text, ratings=LABELS)[0].transition(1), P, atol=1e-14)
+
+
+@pytest.mark.parametrize("header", ["A.,A,A..1", "A_,A,A__1", "a_plus,a,a_minus"])
+def test_headings_whose_signs_a_program_took_away(tmp_path, header):
+    migration, _ = _read(tmp_path, f",{header},D\nA+,90,8,2,0\nA,5,85,9,1\nA-,0,10,82,8\n")
+    assert migration.scale.labels == ("A+", "A", "A-")
+    np.testing.assert_allclose(migration.transition(1), P, atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        LONG.assign(horizon=3).to_csv(index=False),
+        LONG.rename(columns={"probability": "3Y"}).to_csv(index=False),
+        "Horizon," + HEAD + "".join(f"36m,{row}\n" for row in ROWS.split()),
+        "Horizon (years):,3\n\n" + HEAD + ROWS,
+        "Migrationsmatrix 3 Jahre\n" + HEAD + ROWS,
+        json.dumps({"period": 3.0, "ratings": LABELS, "matrix": P.tolist()}),
+    ],
+)
+def test_a_horizon_is_found_wherever_it_is_stated(tmp_path, text):
+    migration, _ = _read(tmp_path, text)
+    assert migration.period == 3
+    np.testing.assert_allclose(migration.transition(3), P, atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        LONG.assign(**{"3Y": LONG["probability"], "1Y": 0.25}).drop(columns="probability").to_csv(index=False),
+        "From,Horizon,A,BBB,BB,D\n"
+        + "".join(
+            one.replace(",", ",1,", 1) + "\n" + three.replace(",", ",3,", 1) + "\n"
+            for one, three in zip(OTHER.split(), ROWS.split(), strict=True)
+        ),
+    ],
+)
+def test_period_chooses_among_horizons_side_by_side_or_interleaved(tmp_path, text):
+    np.testing.assert_allclose(_read(tmp_path, text, period=3)[0].transition(3), P, atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("sp_3year.csv", HEAD + ROWS),
+        ("sp.csv", HEAD + ROWS + "\nNote: three-year transition rates.\n"),
+        ("sp.csv", "Period:,01/01/2021 - 31/12/2023\n\n" + HEAD + ROWS),
+    ],
+)
+def test_a_hint_of_another_horizon_is_a_warning(tmp_path, name, text):
+    migration, said = _read(tmp_path, text, name)
+    assert migration.period == 1
+    assert "--period 3" in said

@@ -1,0 +1,48 @@
+"""Matrices copied from a console or a script: what R, MATLAB and numpy print around the figures."""
+
+import re
+
+from ratinglattice.files.tables.grid import Grid, Typed, check_size
+
+_LITERAL = re.compile(r"\s*(?:[\w.]+ ?= ?)?(?:[\w.]+\()?(\[[\s\[]*[-.\d][-+\d.eE\s\[\],;]+)\)?;?\s*")
+_COLUMNS = re.compile(r" *Columns? \d+(?: through \d+)? *")
+
+
+def read_literal(text: str) -> Grid | None:
+    """An array in brackets, such as P = [1 0; 0 1] or array([[1., 0.], [0., 1.]])."""
+    found = _LITERAL.fullmatch(text)
+    if not found:
+        return None
+    check_size(len(text) // 4)
+    parts = re.split(r"\]" if found[1].count("[") > 1 else r"[;\n]", found[1])
+    rows: list[list[str]] = [list(map(Typed, cells)) for part in parts if (cells := re.findall(r"[^\s\[\],;]+", part))]
+    return Grid(rows, range(1, len(rows) + 1), row_word="row", exact=True)
+
+
+def undressed(text: str) -> str:
+    """The text without comment marks and positions. Every row keeps its line."""
+    if re.match(r"\s*(?:##|#>) ", text) and not re.search(r"(?m)^(?!##|#>).*\S", text):
+        text = re.sub(r"(?m)^(?:##|#>)", "  ", text)
+    text = re.sub(r"\A# (?=[^\s,;]+(?:[,;\t][^\s,;]+){2,}\n[-\d])", "", text)  # the header of numpy's savetxt
+    head = text[:2000]
+    if "[,1]" in head:
+        text = re.sub(r"\[,(\d+)\]", r"  V\1", re.sub(r"\[(\d+),\]", r"   \1", text))
+    if re.search(r"  \\ *\n", head):  # pandas' sign that more columns follow
+        text = re.sub(r"(?m)  \\ *$", "", text)
+    return _rejoined(text) if "Columns 1 through" in head else text
+
+
+def _rejoined(text: str) -> str:
+    """MATLAB prints a wide matrix in bands of columns."""
+    lines = text.split("\n")
+    starts = [at for at, line in enumerate(lines) if _COLUMNS.fullmatch(line)]
+    bands = [
+        [at for at in range(start + 1, end) if re.match(r"\s*[-\d]", lines[at])]
+        for start, end in zip(starts, [*starts[1:], len(lines)], strict=False)
+    ]
+    if len(set(map(len, bands))) != 1:
+        return text
+    for first, *others in zip(*bands, strict=True):
+        lines[first] = "  ".join(lines[at] for at in (first, *others))
+    dropped = {*starts, *(at for band in bands[1:] for at in band)}
+    return "\n".join("" if at in dropped else line for at, line in enumerate(lines))
