@@ -36,6 +36,8 @@ def validate(
     form: FormatOption = Format.table,
 ) -> None:
     """Check the model on a bond and a market. The exit status is 1 if a check fails."""
+    from rich.console import Console
+
     from lattice.errors import collecting
     from products.engines.choice import choose_engine
     from ratinglattice.files.market import read_market
@@ -54,7 +56,8 @@ def validate(
         check_picture(plot)
     with collecting():  # the validation reads the market again, and records these
         chosen = choose_engine(engine, read_market(str(source)), steps_per_year=steps_per_year, step=step)
-    result = run(terms, source, engine=chosen, rating=rating, paths=paths, seed=seed)
+    with Console(stderr=True).status("Validating"):  # shown on a terminal only
+        result = run(terms, source, engine=chosen, rating=rating, paths=paths, seed=seed)
     _show(result, form)
     if report is not None:
         result.write_html(report)
@@ -71,6 +74,9 @@ def _show(result: ValidationReport, form: Format) -> None:
             typer.echo(f"{role}: {path}")
         typer.echo("; ".join(f"{key}: {value}" for key, value in result.settings.items()) + "\n")
         output.print_table(checks[["group", "check", "figure", "tolerance", "unit", "verdict"]], formats=".3g")
+        if "simulation" in result.tables:
+            formats = dict.fromkeys(("exact", "simulated", "stderr", "allowance"), ".6f") | {"z": ".2f", "score": ".2f"}
+            output.print_table(result.tables["simulation"], "Exact against simulated values, per 100", formats)
         for check in checks[checks["verdict"] != "pass"].itertuples():
             typer.echo(f"{check.verdict}: {check.check}: {check.detail}")
         typer.echo()

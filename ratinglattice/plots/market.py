@@ -110,7 +110,7 @@ def _heat_map(axes: Axes, migration: Migration, years: float, agency: str) -> No
     from matplotlib.colors import LogNorm
 
     chances = 100 * migration.transition(years)[:-1]
-    shown = np.ma.masked_less(chances, 1e-10)
+    shown = np.ma.masked_less(chances, _FAINTEST / 2)
     image = axes.imshow(shown, cmap="Blues", norm=LogNorm(_FAINTEST, 100), aspect="auto")
     if len(chances) <= 25:
         for (row, column), chance in np.ndenumerate(chances):

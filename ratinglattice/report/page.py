@@ -19,6 +19,7 @@ from ratinglattice.plots.market import plot_curves, plot_migration
 from ratinglattice.report.assumptions import assumptions
 from ratinglattice.report.markup import Markup, facts, image, number, table, tag
 from ratinglattice.report.provenance import Input
+from ratinglattice.report.subject import repeating_command, subject_facts
 from validation.checks.case import FAIL, NOT_RUN
 from validation.checks.sampling import FALSE_ALARM
 
@@ -29,6 +30,11 @@ if TYPE_CHECKING:
     from ratinglattice.report.validation import ValidationReport
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_READING = (
+    "A check passes if its figure is no larger than its tolerance. Where several ratings are checked, the figure is "
+    "the worst of them. A simulation's figure counts the standard errors by which it misses the exact value beyond a "
+    "stated allowance, so 0 means within the allowance; the raw z-scores are under Evidence."
+)
 _FORMATS = {
     **dict.fromkeys(("exact", "simulated", "stderr", "allowance", "value", "less_finest", "market", "engine"), ".6f"),
     **dict.fromkeys(("z", "score"), ".2f"),
@@ -68,11 +74,17 @@ def check_not_input(path: str | os.PathLike[str], inputs: Iterable[Path]) -> Non
 
 
 def write_page(
-    report: ValidationReport, bond: Bond, pricing: Pricing, inputs: tuple[Input, ...], path: str | os.PathLike[str]
+    report: ValidationReport,
+    bond: Bond,
+    pricing: Pricing,
+    inputs: tuple[Input, ...],
+    checked: list[str],
+    path: str | os.PathLike[str],
 ) -> None:
     check_page(path, [each.resolved for each in inputs])
     sections = {
-        "Checks": [_checks(report.checks)],
+        "Subject": [facts(subject_facts(pricing, report.price, checked))],
+        "Checks": [tag("p", _READING, class_="soft"), _checks(report.checks)],
         "Warnings": _messages(report),
         "Price": _price(report),
         "Assumptions": [tag("ul", *(tag("li", text) for text in assumptions(pricing)))],
@@ -102,7 +114,8 @@ def write_page(
 
 
 def _banner(report: ValidationReport) -> Iterator[Markup]:
-    yield tag("div", report.summary, class_=f"banner {'passed' if report.passed else 'failed'}")
+    state = "failed" if not report.passed else "partial" if (report.checks["verdict"] == NOT_RUN).any() else "passed"
+    yield tag("div", report.summary, class_=f"banner {state}")
     for verdict, heading in ((FAIL, "Failed"), (NOT_RUN, "Not run")):
         if names := list(report.checks.index[report.checks["verdict"] == verdict]):
             yield tag("p", tag("strong", f"{heading}: "), ", ".join(names))
@@ -121,7 +134,7 @@ def _checks(checks: pd.DataFrame) -> Markup:
             cells = [
                 tag("td", tag("strong", name), tag("div", check["detail"], class_="detail")),
                 *(tag("td", number(check[key], ".3g"), class_="number") for key in ("figure", "tolerance")),
-                tag("td", check["unit"]),
+                tag("td", check["unit"], class_="unit"),
                 tag("td", check["verdict"], class_="verdict"),
             ]
             rows.append(tag("tr", *cells, class_=check["verdict"].lower().replace(" ", "-").replace("/", "")))
@@ -204,6 +217,8 @@ def _record(report: ValidationReport, bond: Bond, pricing: Pricing, inputs: tupl
             yield tag("p", f"The {role} was passed from Python as an object, so it has no file and no hash.")
     columns = {"Settings": report.settings, "Market": _market_facts(pricing), "Versions": report.versions}
     yield tag("div", *(tag("div", tag("h3", name), facts(values)) for name, values in columns.items()), class_="pair")
+    if command := repeating_command(pricing, inputs, report.settings):
+        yield from (tag("h3", "To repeat this run"), tag("pre", command))
     if all(each.role != "bond" for each in inputs):
         yield from (tag("h3", "The bond's terms"), tag("pre", repr(bond)))
     for each in inputs:

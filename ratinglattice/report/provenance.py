@@ -1,6 +1,7 @@
 """Which files and which software a result came from."""
 
 import hashlib
+import importlib
 import os
 import platform
 from importlib import metadata
@@ -10,6 +11,7 @@ from typing import NamedTuple
 from ratinglattice.files.market import market_files
 
 _PACKAGES = ("ratinglattice", "numpy", "scipy", "pandas", "QuantLib", "networkx", "pydantic", "matplotlib")
+_OWN = ("lattice", "products", "validation", "ratinglattice")
 _MOST_SHOWN = 50_000  # bytes of a TOML file
 
 
@@ -52,4 +54,15 @@ def versions() -> dict[str, str]:
             found[name] = metadata.version(name)
         except metadata.PackageNotFoundError:
             found[name] = "not installed"
-    return found | {"Python": platform.python_version(), "system": f"{platform.system()} {platform.machine()}"}
+    system = f"{platform.system()} {platform.machine()}"
+    return {"source code": source_hash()} | found | {"Python": platform.python_version(), "system": system}
+
+
+def source_hash() -> str:
+    """The start of a SHA-256 of this project's Python files, since one version number covers many checkouts."""
+    digest = hashlib.sha256()
+    for package in _OWN:
+        folder = Path(importlib.import_module(package).__path__[0])
+        for name in sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*.py")):
+            digest.update(f"{package}/{name}\0".encode() + (folder / name).read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]

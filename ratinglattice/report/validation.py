@@ -57,6 +57,7 @@ class ValidationReport:
     _inputs: tuple[Input, ...] = field(repr=False)
     _bond: Bond = field(repr=False)
     _pricing: Pricing = field(repr=False)
+    _checked: list[str] = field(repr=False)
 
     @property
     def passed(self) -> bool:
@@ -81,7 +82,8 @@ class ValidationReport:
             for key, text in (words | {NOT_APPLICABLE: "not applicable"}).items()
             if key in counts
         ]
-        return f"{'PASSED' if self.passed else 'FAILED'}: of {len(self.checks)} checks, {', '.join(parts)}"
+        verdict = "FAILED" if not self.passed else "PASSED IN PART" if NOT_RUN in counts else "PASSED"
+        return f"{verdict}: of {len(self.checks)} checks, {', '.join(parts)}"
 
     def __repr__(self) -> str:
         return f"<ValidationReport of the {self.price.engine} engine. {self.summary}>"
@@ -96,7 +98,7 @@ class ValidationReport:
         """Write one self-contained page, whole or not at all, and never over an input."""
         from ratinglattice.report.page import write_page
 
-        write_page(self, self._bond, self._pricing, self._inputs, path)
+        write_page(self, self._bond, self._pricing, self._inputs, self._checked, path)
 
 
 def validate(
@@ -138,7 +140,7 @@ def validate(
     settings |= {"paths": f"{paths:,}", "seed": str(seed)}
     now = datetime.datetime.now(datetime.UTC).replace(microsecond=0)
     return ValidationReport(
-        checks, case.tables, price, settings, versions(), tuple(messages), now, inputs, terms, pricing
+        checks, case.tables, price, settings, versions(), tuple(messages), now, inputs, terms, pricing, case.labels()
     )
 
 

@@ -18,7 +18,7 @@ from lattice.hjm.recombining import RecombiningLattice
 from lattice.hjm.tree import TreeModel
 from lattice.hjm.tree_grid import tree_times
 from lattice.market import Market
-from products.claim import Claim
+from products.claim import Claim, Exercise
 from products.engines.base import Engine
 from products.engines.tree import Tree
 from products.engines.tree_flows import claim_dates
@@ -77,6 +77,7 @@ class Case:
     seed: int
     quotes: tuple[QuotedCurve, ...] | None = None
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    _claims: dict[frozenset[str], Claim] = field(default_factory=dict)
     _values: dict[tuple[Claim, Engine], Floats] = field(default_factory=dict)
 
     @property
@@ -114,6 +115,14 @@ class Case:
     def straight(self) -> Claim:
         """The claim without its calls and puts."""
         return replace(self.claim, exercises=()) if self.claim.exercises else self.claim
+
+    def disarmed(self, *kinds: str) -> Claim:
+        """The claim with its rights of those kinds at prices that nobody would take. Their dates stay on the grid."""
+        key = frozenset(kinds) & {right.kind for right in self.claim.exercises}
+        if key not in self._claims:
+            rights = tuple(out_of_reach(right) if right.kind in key else right for right in self.claim.exercises)
+            self._claims[key] = replace(self.claim, exercises=rights) if key else self.claim
+        return self._claims[key]
 
     @cached_property
     def final_zero(self) -> Claim:
@@ -155,6 +164,10 @@ class Case:
         """The tree on which the engine values the bond."""
         engine: Tree = self.engine
         return engine.model(market or self.market, tree_times(self.market, claim_dates(self.claim), engine.step))
+
+
+def out_of_reach(right: Exercise) -> Exercise:
+    return replace(right, price=1e6 if right.kind == "call" else -1e6)
 
 
 def largest(differences: Floats) -> float:

@@ -16,11 +16,11 @@ from lattice.ratings.migration import Migration
 from products.bond import Bond
 from products.claim import FACE, SAME_TIME, Claim, Exercise
 from products.coupons import Coupon
-from products.engines.lattice import Lattice
+from products.engines.lattice import MAX_STEPS_PER_YEAR, Lattice
 from products.engines.markov import Markov, closed_form
 from products.rights import Call
 from validation.checks import closed_forms
-from validation.checks.case import PRICE, Case, NotApplicable, Outcome, largest
+from validation.checks.case import PRICE, Case, NotApplicable, Outcome, largest, out_of_reach
 from validation.checks.steps import CENT
 
 _EXACT = 1e-8
@@ -63,7 +63,9 @@ def lattice_without_volatility(case: Case) -> Outcome:
     coupons, units = closed_forms.exponential_coupons(claim, process.chain, levels @ process.exposure, case.starts)
     amounts = coupons / units + closed_forms.certain_amounts(claim, case.market.rates)
     exact = (amounts * case.curve_zeros(claim.times[1:])).sum(axis=1)
-    values, finer = (engine.value(claim, still, case.starts).values for engine in (case.engine, case.engine.refined()))
+    steps = case.engine.steps_per_year
+    other = case.engine.refined() if 2 * steps <= MAX_STEPS_PER_YEAR else Lattice(steps_per_year=steps // 2)
+    values, finer = (engine.value(claim, still, case.starts).values for engine in (case.engine, other))
     detail = "with still rates and constant spreads, against matrix exponentials; the step's measured error is allowed"
     return Outcome(largest(values - exact), min(2e-5 + 2 * largest(values - finer), CENT), PRICE, detail)
 
@@ -76,8 +78,7 @@ def tree_without_volatility(case: Case) -> Outcome:
             raise NotApplicable("the migration differs by node, so no fixed matrices give the value")
         exact = closed_forms.still_tree_value(case.straight, case.tree(market), case.starts)
         # A right that is never used puts the bond's exercise dates on the tree.
-        claim = replace(case.claim, exercises=tuple(map(_out_of_reach, case.claim.exercises)))
-        values = case.engine.value(claim, market, case.starts).values
+        values = case.engine.value(case.disarmed("call", "put"), market, case.starts).values
     return Outcome(largest(values - exact), _EXACT, PRICE, "with still curves, against a product of the matrices")
 
 
@@ -91,10 +92,6 @@ def markov_exponentials(case: Case) -> Outcome:
     return Outcome(largest(case.value(claim) - exact), 1e-7, PRICE, detail)
 
 
-def _out_of_reach(right: Exercise) -> Exercise:
-    return replace(right, price=1e6 if right.kind == "call" else -1e6)
-
-
 def _middle_date(case: Case) -> int:
     """The number of a coupon date about half way to maturity."""
     if isinstance(case.engine, Markov):
@@ -105,11 +102,11 @@ def _middle_date(case: Case) -> int:
 
 
 def worthless_rights(case: Case) -> Outcome:
-    rights, whose = case.claim.exercises, "the bond's own calls and puts"
+    rights, claim, whose = case.claim.exercises, case.disarmed("call", "put"), "the bond's own calls and puts"
     if not rights:
         when, whose = float(case.claim.times[_middle_date(case)]), "an added call and put"
         rights = (Exercise("call", when, when, FACE), Exercise("put", when, when, FACE))
-    claim = replace(case.claim, exercises=tuple(map(_out_of_reach, rights)))
+        claim = replace(claim, exercises=tuple(map(out_of_reach, rights)))
     if case.engine.name == "tree" and case.claim.exercises:
         # The dates of exercise change the tree, so the reference keeps them, in rights that exist nowhere.
         nowhere = np.zeros(case.claim.update.shape, dtype=bool)
@@ -140,8 +137,7 @@ def option_bounds(case: Case) -> Outcome:
     value, breaches = case.value(claim), []
     for kind, sign in (("call", 1), ("put", -1)):
         if any(right.kind == kind for right in claim.exercises):
-            rights = tuple(_out_of_reach(right) if right.kind == kind else right for right in claim.exercises)
-            breaches.append(np.maximum(sign * (value - case.value(replace(claim, exercises=rights))), 0.0))
+            breaches.append(np.maximum(sign * (value - case.value(case.disarmed(kind))), 0.0))
     tolerance = CENT / 10 if isinstance(case.engine, Lattice) else _EXACT
     return Outcome(largest(np.array(breaches)), tolerance, PRICE, "calls never raise the value, nor puts lower it")
 

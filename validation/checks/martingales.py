@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from lattice.arrays import Floats
 from lattice.curves.curve import Curve
 from lattice.hjm.dynamics import decayed
-from lattice.hjm.factor_lattice import FactorLattice
 from products.claim import FACE
 from products.engines.markov import closed_form
 from products.rating_tree import RatingTree
 from validation.checks.case import PRICE, RELATIVE, Case, NotApplicable, Outcome, largest
+from validation.checks.covariances import factors_at
 from validation.lattice_residuals import drift_residuals
 
 _PROPOSITIONS = "Propositions 3.1 and 3.2 of Acharya, Das and Sundaram"
@@ -26,7 +25,10 @@ def lattice_drifts(case: Case) -> Outcome:
     levels = [level for level in levels if width * (count - level) <= _MOST_LATTICE_VALUES] or levels[-1:]
     residuals = np.array([drift_residuals(lattice, level) for level in levels])
     when = ", ".join(f"{lattice.times[level]:.3g}" for level in levels)
-    detail = f"{_PROPOSITIONS} at every node, maturity and rating at {when} years, on a lattice of {count} steps"
+    detail = (
+        f"{_PROPOSITIONS} at every node, maturity and rating at {when} years, on a lattice of {count} steps. The "
+        "nodes' curves are built to satisfy them, so the next checks test the factors themselves"
+    )
     return Outcome(largest(residuals), 1e-9, RELATIVE, detail)
 
 
@@ -56,16 +58,11 @@ def factor_drifts(case: Case) -> Outcome:
     for level, step in enumerate(factors.steps):
         deviations = np.sqrt([dynamics.rate_variance(step), dynamics.spread_variance(step)])
         fading = np.exp(-step * np.array([dynamics.a, dynamics.b]))
-        miss = factors.expect(level, _factors_at(factors, level + 1)) - fading * _factors_at(factors, level)
+        miss = factors.expect(level, factors_at(factors, level + 1)) - fading * factors_at(factors, level)
         errors.append(np.sqrt((mass * miss**2).sum(axis=(0, 1)))[deviations > 0] / deviations[deviations > 0])
         mass = factors.carry(level, mass)
     detail = "each factor's mean move less its mean reversion: the root mean square over the nodes of the worst step"
     return Outcome(largest(np.array(errors)), 0.005, "of a step's deviation", detail)
-
-
-def _factors_at(factors: FactorLattice, level: int) -> Floats:
-    """(Y, Z, 2) x and y."""
-    return np.stack(np.broadcast_arrays(factors.rate_factor(level), factors.y[level][:, None]), axis=-1)
 
 
 def hull_white_nodes(case: Case) -> Outcome:
@@ -82,10 +79,12 @@ def hull_white_nodes(case: Case) -> Outcome:
     duration, variance = decayed(a, end - now), sigma**2 * decayed(2 * a, now)
     exponent = -duration * (x + (sigma * decayed(a, now)) ** 2 / 2) - variance * duration**2 / 2
     exact = np.exp(exponent) * case.market.rates.discount(end) / case.market.rates.discount(now)
-    y = lattice.factors.y[level][:, None]
+    y, z = lattice.factors.y[level][:, None], lattice.factors.z[level]
+    # Under a strong correlation, a node can be near the middle in x and in y, yet at the edge of the lattice in z.
     inner = (x**2 <= 4 * variance) & (y**2 <= 4 * volatility.spread_variance(now))
+    inner &= np.abs(z) <= 2 * lattice.factors.z_deviations[level]
     # The lattice ends some five deviations out, which a node near the middle feels in proportion to its duration.
-    tolerance = 1e-5 + 2e-3 * float(duration * np.sqrt(variance))
+    tolerance = 2e-6 + 2e-4 * float(duration * np.sqrt(variance))
     detail = f"P({now:.3g}, {end:.3g}) at the {inner.sum():,} nodes within two deviations, against the closed form"
     return Outcome(largest((zeros[..., 0] / exact - 1)[inner]), tolerance, RELATIVE, detail)
 

@@ -27,7 +27,7 @@ from validation.checks.steps import discretisation_error
 
 FALSE_ALARM = 1e-4
 RULE_BIAS = 0.01  # of the options' value, that a fitted rule of exercise may lose with the usual paths
-_SCORE = "standard errors"
+_SCORE = "z past allowance"
 _ROUNDING = 1e-8
 _INTERPOLATION = 2e-5  # per 100: the lattice's polynomials in the payment lag, which no step refines
 _RULE_FLOOR = 0.003  # per 100, on either side
@@ -102,7 +102,10 @@ def _compare(case: Case, name: str, engine: Engine, claim: Claim, below: Any, ab
     earlier = [case.tables["simulation"]] if "simulation" in case.tables else []
     case.tables["simulation"] = pd.concat([*earlier, pd.DataFrame(rows)], ignore_index=True)
     worst = int((np.abs(difference) / np.maximum(stderr, _ROUNDING)).argmax())
-    gap = f"{case.labels()[worst]} differs by {difference[worst]:+.2g}, with a standard error of {stderr[worst]:.2g}"
+    gap = (
+        f"{case.labels()[worst]} differs by {difference[worst]:+.2g}, with a standard error of {stderr[worst]:.2g} "
+        f"and an allowance of {np.asarray(rows['allowance'])[worst]:.2g}"
+    )
     return float(np.max(rows["score"])), gap
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from lattice.arrays import Floats
 from lattice.errors import InputError
-from products.claim import Claim
+from products.claim import SAME_TIME, Claim
 from products.engines.base import Engine
 from products.engines.lattice import MAX_STEPS_PER_YEAR, Lattice, induction_pairs
 from validation.checks.case import PRICE, Case, NotApplicable, Outcome, largest
@@ -25,7 +25,16 @@ def _work(case: Case, claim: Claim, steps: int) -> float:
         return claim.maturity * steps * pairs**2 / 30
     levels = len(Lattice(steps_per_year=steps).grids(claim, case.model)[0].times)
     axes = bool(case.model.process.dynamics.sigma) + bool(case.model.process.dynamics.eta.any())
-    return len(case.starts) * levels ** (1 + axes / 2) * pairs * (20 + pairs / 5)
+    return len(case.starts) * levels ** (1 + axes / 2) * pairs * (20 + pairs / 5) * _running_coupons(claim)
+
+
+def _running_coupons(claim: Claim) -> int:
+    """About how many amounts of the running coupon the lattice carries for an exercise between coupon dates."""
+    between = any(
+        right.end > right.start + SAME_TIME or np.abs(claim.times - right.start).min() > SAME_TIME
+        for right in claim.exercises
+    )
+    return 1 if not between else 24 if claim.index_weights().any() else min(len(np.unique(claim.rates)), 12)
 
 
 def ladder(case: Case, claim: Claim) -> dict[int, Floats]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lattice.errors import InputError, warn
-from validation.checks import limits, martingales, repricing, sampling, steps
+from validation.checks import covariances, limits, martingales, repricing, sampling, steps
 from validation.checks.case import NOT_APPLICABLE, NOT_RUN, Case, NotApplicable, Outcome
 
 Check = Callable[[Case], Outcome]
@@ -32,6 +32,7 @@ _SUITE: dict[str, dict[str, Check | dict[str, Check]]] = {
             "markov": martingales.no_drifts,
         },
         "factor drifts": {"lattice": martingales.factor_drifts},
+        "covariances": {"lattice": covariances.lattice_covariances, "tree": covariances.tree_covariances},
         "Hull-White node prices": {"lattice": martingales.hull_white_nodes},
         "total probability": {"markov": martingales.total_probability},
     },
