@@ -94,14 +94,22 @@ def _value_after(pricing: Pricing, start: int, state: int) -> float:
 
 def _recovered(pricing: Pricing, valuation: Valuation, start: int, dirty: float) -> tuple[float, str]:
     """What the holder has after a default, and on what terms."""
-    market, recovery = pricing.market, pricing.market.recovery
+    recovery = pricing.market.recovery
     if recovery is not None:
         if pricing.engine.name == "markov":
             return recovery * FACE, f"recovery of {100 * recovery:.4g}% of face"
         return recovery * dirty, f"recovery of {100 * recovery:.4g}% of market value"
+    if 0 <= (implied := _implied_recovery(pricing, valuation, start)) <= 1:
+        return implied * dirty, f"recovery of {100 * implied:.4g}% of market value, implied by the spread"
+    return math.nan, "the market has no recovery rate; add recovery = 0.4, or your own"
+
+
+def _implied_recovery(pricing: Pricing, valuation: Valuation, start: int) -> float:
+    """By (2.7), from the rating's short spread and its risk-neutral default rate; NaN if that is unknown."""
+    market = pricing.market
     if valuation.by_rating is not None and "implied_recovery" in valuation.by_rating:
         weights = market.chain.curve_weights[start]
-        implied = float(weights[weights > 0] @ valuation.by_rating["implied_recovery"].to_numpy()[weights > 0])
-        if 0 <= implied <= 1:
-            return implied * dirty, f"recovery of {100 * implied:.4g}% of market value, implied by the spread"
-    return math.nan, "the market has no recovery rate; add recovery = 0.4, or your own"
+        return float(weights[weights > 0] @ valuation.by_rating["implied_recovery"].to_numpy()[weights > 0])
+    if market.migration.measure == "risk-neutral" and market.chain.default[start] > 0:
+        return float(1 - market.state_spread(start).forward(0.0) / market.chain.default[start])
+    return math.nan

@@ -9,20 +9,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lattice.arrays import Floats
-from lattice.errors import InputError, collecting
+from lattice.errors import InputError, collecting, warn
+from lattice.hjm.model import CalibratedModel
 from products import buckets as bucketing
 from products.bond import Bond
-from products.bumps import BP, shift_rates
+from products.bumps import BP
 from products.engines.base import Engine
 from products.jumps import jumps
 from products.pricing import PriceResult, Pricing, Rating, labelled, prepare
-from products.sensitivities import FIGURES, Sensitivities, Source, check_exact, spread_bump
+from products.refits import holding_premia
+from products.sensitivities import FIGURES, Sensitivities, Source, check_exact
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# Buckets take some sixty prices for each rating. Past this many states, only one rating's are made unasked.
+# Buckets take some fifty fits, and as many prices for each rating. Past these sizes they must be asked for.
 _MOST_STATES = 50
+_MOST_INDUCTIONS = 3
+_OFFSETTING = 1.5  # the buckets' sizes add up to this many times their sum
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,19 +71,26 @@ def risk(
     buckets: bool | None = None,
     maturities: Sequence[float] | None = None,
     bump: float = BP,
+    hold_premia: bool = False,
 ) -> RiskReport:
     """A bond's sensitivities and jumps, for its issuer's rating or else for each. `price` has the first arguments.
 
     Parameters
     ----------
-    buckets : whether to split the DV01s. By default they are, unless every rating is priced and that would be slow.
+    buckets : whether to split the DV01s. By default they are, unless that would be slow.
     maturities : the key maturities in years; by default the usual ones from 0.5 to 30, as far as the bond needs.
     bump : the step of the differences in rates and spreads. The figures are per basis point whatever it is.
+    hold_premia : on the lattice, keep the risk-neutral migration as it is. By default a bumped market is calibrated
+        in full, so that a figure is the change in what `price` gives.
     """
     import pandas as pd
 
+    if maturities is not None and buckets is not None and not buckets:
+        raise InputError("key maturities are given, but buckets are turned off; leave out one or the other")
     with collecting(forward=True) as messages:
         pricing = exact_pricing(bond, market, engine, rating)
+        if hold_premia:
+            pricing = holding_premia(pricing)
         sensitivities = Sensitivities(pricing.source, bump=bump)
         keys = bucketing.key_maturities(maturities, pricing.claim.maturity)
         valuation = pricing.value()
@@ -90,6 +101,8 @@ def risk(
         else:
             by_maturity = _by_maturity(pricing, keys, found, bump, missing)
             by_rating = _by_rating(pricing, found, bump, missing)
+            if not hold_premia:
+                _warn_of_offsets(pricing, by_rating)
         events = [list(jumps(pricing, valuation, place)) for place in range(len(pricing.starts))]
     price = labelled(pricing.engine.name, pricing.labels, valuation, pricing.accrued(), messages)
     totals = price.results[["dirty"]].assign(**{name: found[name] for name in FIGURES if name in found})
@@ -100,21 +113,42 @@ def risk(
 
 def _without_buckets(pricing: Pricing, wanted: bool | None, maturities: Sequence[float] | None) -> str:
     """Why buckets are left out, if they are."""
-    if wanted is not None or maturities is not None or len(pricing.starts) == 1:
-        return "buckets were not asked for" if wanted is not None and not wanted else ""
-    induction = bool(pricing.claim.exercises) and len(pricing.starts) > 3
-    if pricing.engine.name == "lattice" and (induction or len(pricing.market.chain) > _MOST_STATES):
-        return "buckets for every rating would be slow here; give --rating, or ask for them with --buckets"
+    if wanted is not None and not wanted:
+        return "buckets were not asked for"
+    if wanted or maturities is not None or pricing.engine.name != "lattice":
+        return ""
+    if (states := len(pricing.market.chain)) > _MOST_STATES:
+        return f"buckets are slow on {states} joint ratings; ask for them with --buckets"
+    claim = pricing.claim
+    if any(right.end > right.start for right in claim.exercises) and (
+        claim.follows_rating or claim.floating is not None
+    ):
+        return "buckets are slow with a continuous call or put on a changing coupon; ask for them with --buckets"
+    if claim.exercises and len(pricing.starts) > _MOST_INDUCTIONS:
+        return "buckets for every rating are slow with calls or puts; give --rating, or ask for them with --buckets"
     return ""
+
+
+def _warn_of_offsets(pricing: Pricing, by_rating: pd.DataFrame | None) -> None:
+    """Large buckets of opposite signs come from premia that the curves barely determine, not from discounting."""
+    model = pricing.source
+    if by_rating is None or not isinstance(model, CalibratedModel) or model.adjustment not in ("fitted", "generator"):
+        return
+    figures = by_rating["spread_dv01"].to_numpy().reshape(len(pricing.starts), -1)
+    if (np.abs(figures).sum(axis=1) > _OFFSETTING * np.abs(figures.sum(axis=1)) + 1e-4).any():
+        warn(
+            "the spread buckets offset each other, since a change in the curves' shape moves the premia and so the "
+            "chances of migration; --hold-premia leaves that out"
+        )
 
 
 def _by_maturity(
     pricing: Pricing, keys: Floats, totals: Mapping[str, Floats], step: float, missing: dict[str, str]
 ) -> pd.DataFrame:
     columns = {}
-    for name, shift in (("rate_dv01", shift_rates), ("spread_dv01", spread_bump(pricing.engine.name == "markov"))):
+    for name, split in (("rate_dv01", bucketing.rates_by_maturity), ("spread_dv01", bucketing.spreads_by_maturity)):
         try:
-            columns[name] = bucketing.by_maturity(pricing, shift, keys, _total(name, totals, missing), step)
+            columns[name] = split(pricing, keys, _total(name, totals, missing), step)
         except InputError as error:
             missing[f"by_maturity.{name}"] = str(error)
     return _long(pricing, "maturity", keys.tolist(), columns)

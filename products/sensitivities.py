@@ -45,6 +45,13 @@ def check_exact(engine: Engine) -> None:
         )
 
 
+def check_bump(bump: float) -> None:
+    if not (isinstance(bump, float | int) and 0.01 * BP <= bump <= WIDE):
+        raise InputError(
+            f"the bump is {bump!r:.40}; give from 0.01 bp to 25 bp. A bare number is a fraction, so 1 bp is 0.0001"
+        )
+
+
 def moved(source: Source, market: Market) -> Source:
     """A source of the same kind for a nearby market."""
     return source.recalibrated(market) if isinstance(source, CalibratedModel) else market
@@ -121,8 +128,7 @@ class Sensitivities:
     """
 
     def __init__(self, source: Source, *, bump: float = BP) -> None:
-        if not (isinstance(bump, float | int) and 0.01 * BP <= bump <= WIDE):
-            raise InputError(f"bump is {bump!r}; give from 0.01 bp to 25 bp, as a fraction such as 0.0001")
+        check_bump(bump)
         self.source, self.market, self.bump = source, market_of(source), bump
         self._differences: dict[tuple[str, bool], Difference | str] = {}
 

@@ -8,8 +8,6 @@ from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING, Literal
 
-import numpy as np
-
 from lattice.curves.curve import Curve
 from lattice.errors import InputError, collecting, warn
 from products import terms
@@ -22,6 +20,7 @@ from products.engines.markov import unrated_amounts
 from products.pricing import Pricing, Rating
 from products.risk import exact_pricing
 from products.sensitivities import Source, moved, revalued
+from products.timed_defaults import with_index_fixed
 from products.yields import z_spread
 
 if TYPE_CHECKING:
@@ -29,7 +28,8 @@ if TYPE_CHECKING:
 
 SPREADS = (-0.5, 5.0)
 _INSIDE = 1 - 1e-9  # a term must stay under its limit
-_PLATEAU = 1e-10  # of price. Where a call pins the price, the root is the edge of that range.
+_PLATEAU = 1e-10  # of price. Where a call or put pins the price, the root is the edge of that range.
+_TURN = 1e-6  # of price; less may be the lattice's rounding
 
 
 def option_adjusted_spread(
@@ -60,8 +60,8 @@ def option_adjusted_spread(
 
         def unreachable(spread: float, gap: float) -> str:
             return (
-                f"no spread gives a {'dirty' if dirty else 'clean'} price of {price:g}: even {spread / BP:,.0f} bp "
-                f"gives {price + gap:.6g}; check the price, and any call or put that is open now"
+                f"no spread gives a {'dirty' if dirty else 'clean'} price of {price:g}: the nearest is "
+                f"{price + gap:.6g}, at {spread / BP:,.0f} bp; check the price, and any call or put that is open now"
             )
 
         def excess(spread: float) -> float:
@@ -87,8 +87,8 @@ def par_coupon(
 
         def unreachable(rate: float, gap: float) -> str:
             return (
-                f"no coupon gives a clean price of {price:g}: {rate:.2%}, the furthest that the terms allow, gives "
-                f"{price + gap:.6g}; check the price, and any cap, floor, call or put"
+                f"no coupon gives a clean price of {price:g}: the nearest that the terms allow is {price + gap:.6g}, "
+                f"at {rate:.2%}; check the price, and any cap, floor, call or put"
             )
 
         def excess(rate: float) -> float:
@@ -125,16 +125,17 @@ def step_size(
         target = _clean(pricing, replace(bond, coupon=sized(0.0)))
 
         def unreachable(size: float, gap: float) -> str:
-            if gap >= 0:
-                return f"a cut of {cut / BP:g} bp costs nothing, since a floor, call or put fixes the price"
             return (
-                f"no step makes up for a cut of {cut / BP:g} bp: one of {size:.2%}, the most that the terms allow, "
-                f"leaves the price {-gap:.4g} short; give a smaller cut, a nearer trigger or a higher cap"
+                f"no step makes up for a cut of {cut / BP:g} bp: the best that the terms allow, {size:.2%}, leaves "
+                f"the price {-gap:.4g} short; give a smaller cut, a nearer trigger or a higher cap"
             )
 
+        @cache
         def excess(size: float) -> float:
             return _clean(pricing, replace(bond, coupon=_shifted(sized(size), -cut))) - target
 
+        if excess(0.0) > -_TURN * cut / BP:
+            raise InputError(f"a cut of {cut / BP:g} bp costs nothing, since a floor, call or put fixes the price")
         return _root(excess, 0.0, (0.0, largest), unreachable)
 
     return _for_each_rating("step_size", prepared, solve)
@@ -173,35 +174,45 @@ def _root(
     *,
     rising: bool = True,
 ) -> float:
-    """Where a price's `excess` over its target is 0, searching outward from `start`."""
-    from scipy.optimize import brentq
+    """Where a price's `excess` over its target is 0, searching outward from `start`.
 
-    gap = cache(lambda x: excess(x) + _PLATEAU)
-    above = gap(start) > 0
-    near, step = start, 0.01 if above != rising else -0.01
-    while (far := min(max(near + step, bounds[0]), bounds[1])) != near:
-        if (gap(far) > 0) != above:
-            return float(brentq(gap, near, far, xtol=1e-12))
-        near, step = far, 3 * step
-    raise InputError(unreachable(near, gap(near)))
+    `unreachable` words the error from the point that came nearest, and its excess.
+    """
+    from scipy.optimize import brentq, minimize_scalar
+
+    excess, misses = cache(excess), []
+    for offset in (_PLATEAU, -_PLATEAU):  # the second is for a price that a put holds at the target
+        above = excess(start) + offset > 0
+
+        def short(x: float, offset: float = offset, above: bool = above) -> float:
+            return (excess(x) + offset) * (1 if above else -1)
+
+        tried, step = [start], 0.01 if above != rising else -0.01
+        while (far := min(max(tried[-1] + step, bounds[0]), bounds[1])) != tried[-1]:
+            if short(far) <= 0:
+                return float(brentq(short, tried[-1], far, xtol=1e-12))
+            tried, step = [*tried, far], 3 * step
+        nearest = min(tried, key=short)
+        # A call can make the price turn back, so a root may lie between the points tried.
+        if short(nearest) < short(tried[-1]) - _TURN:
+            place = tried.index(nearest)
+            near, far = tried[max(place - 1, 0)], tried[place + 1]
+            nearest = minimize_scalar(short, bounds=sorted((near, far)), options={"xatol": 1e-4}).x
+            if short(nearest) <= 0:
+                return float(brentq(short, near, nearest, xtol=1e-12))
+        misses.append(nearest)
+    raise InputError(unreachable(misses[0], excess(misses[0])))
 
 
 def _at_spread(pricing: Pricing, spread: float, over: str) -> float:
     """The dirty price with the issuer's curve replaced, or moved, by a constant spread."""
     market, curve = pricing.market, Curve.flat(spread)
     if pricing.engine.name == "markov":
-        return float(revalued(_with_index_fixed(pricing), shift_rates(market, spread))[0])
+        fixed = replace(pricing, claim=with_index_fixed(pricing.claim, market.rates))
+        return float(revalued(fixed, shift_rates(market, spread))[0])
     if over == "issuer":
         curve += market.issuer_spread or market.state_spread(int(pricing.starts[0]))
     return float(revalued(pricing, moved(pricing.source, replace(market, issuer_spread=curve)))[0])
-
-
-def _with_index_fixed(pricing: Pricing) -> Pricing:
-    """A floater with today's forward rates written into its coupons, so that a spread only discounts them."""
-    claim = pricing.claim
-    index = unrated_amounts(replace(claim, past_adjustment=0.0), pricing.market.rates)
-    rates = np.divide(index, FACE * claim.fractions, out=np.zeros_like(index), where=claim.fractions != 0)
-    return replace(pricing, claim=replace(claim, rates=claim.rates + rates[:, None, None], floating=None))
 
 
 def _spread_of_mean_coupons(pricing: Pricing, dirty: float) -> float:

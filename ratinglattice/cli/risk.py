@@ -18,12 +18,18 @@ if TYPE_CHECKING:
     from products.sensitivities import Source
 
 _TITLES = {
-    "totals": "Per 100 of face. A DV01 is the gain on a fall of 1 bp; the last figures are gains on a rise",
+    "totals": "Sensitivities, per 100 of face",
     "by_maturity": "DV01 by key maturity",
     "by_rating": "Spread DV01 by the rating whose curve moves",
     "jumps": "Jumps in value",
     "solved": "Solved for",
     "adjustments": "The clause under each risk-neutral adjustment",
+}
+_UNITS = {
+    "rate_vega": "1 bp of rate volatility",
+    "spread_vega": "1 point of spread volatility (1 bp on the tree's grid)",
+    "correlation": "0.01 of correlation",
+    "copula": "0.01 of the copula's alpha",
 }
 _FORMATS = {
     **dict.fromkeys(["rate_dv01", "spread_dv01", "rate_vega", "spread_vega", "correlation", "copula"], "z.6f"),
@@ -46,42 +52,57 @@ def risk(
     price: Annotated[float | None, typer.Option(help="A clean market price, to solve for its spread.")] = None,
     dirty: Annotated[bool, typer.Option("--dirty", help="The --price includes accrued interest.")] = False,
     coupon_cut: Annotated[str | None, typer.Option(help="Solve for the step worth this cut, such as 25bp.")] = None,
-    maturities: Annotated[str | None, typer.Option(help="Key maturities in years, such as 2,5,10.")] = None,
+    maturities: Annotated[str | None, typer.Option(help="Key maturities, such as 6m,2,5,10.")] = None,
     buckets: Annotated[
         bool | None, typer.Option("--buckets/--no-buckets", help="Split the DV01s; by default, unless slow.")
     ] = None,
     bump: Annotated[str, typer.Option(help="The step of the differences in rates and spreads.")] = "1bp",
+    hold_premia: Annotated[
+        bool, typer.Option("--hold-premia", help="Keep the lattice's risk-neutral migration as it is in the bumps.")
+    ] = False,
     steps_per_year: StepsOption = None,
     step: Annotated[float | None, typer.Option(help="The tree's longest period, in years.")] = None,
     form: FormatOption = Format.table,
 ) -> None:
     """Show what moves a bond's price, and solve for its spread, par coupon or step size."""
+    from rich.console import Console
+
     from lattice.errors import InputError
     from products.engines.choice import choose_engine
     from products.model_risk import clause_by_adjustment
     from products.risk import exact_pricing
     from products.risk import risk as bond_risk
+    from products.sensitivities import check_bump
     from ratinglattice.files.bond import read_bond
     from ratinglattice.files.market import read_market
 
     if dirty and price is None:
         raise InputError("--dirty describes a market price; add --price, or leave it out")
     cut, size = None if coupon_cut is None else _rate("--coupon-cut", coupon_cut), _rate("--bump", bump)
+    check_bump(size)
     keys = None if maturities is None else _years(maturities)
     contract, given = read_bond(bond), read_market(market)
     chosen = choose_engine(engine, given, steps_per_year=steps_per_year, step=step)
-    source, choices = exact_pricing(contract, given, chosen, rating).source, {"engine": chosen, "rating": rating}
+    choices: dict[str, Any] = {"engine": chosen, "rating": rating}
 
-    solved, missing = _solved(contract, source, choices, price, dirty, cut)
-    report = bond_risk(contract, source, engine=chosen, rating=rating, buckets=buckets, maturities=keys, bump=size)
-    adjustments = None
-    if contract.rating_linked:
-        adjustments = clause_by_adjustment(contract, source, engine=chosen, rating=rating)
-    else:
+    console = Console(stderr=True)
+    console.quiet = not console.is_terminal
+    with console.status("Calibrating") as status:
+        source = exact_pricing(contract, given, chosen, rating).source
+        status.update("Solving")
+        solved, missing = _solved(contract, source, choices, price, dirty, cut)
+        status.update("Bumping the market")
+        report = bond_risk(
+            contract, source, buckets=buckets, maturities=keys, bump=size, hold_premia=hold_premia, **choices
+        )
+        status.update("Valuing the clause under each adjustment")
+        adjustments = clause_by_adjustment(contract, source, **choices) if contract.rating_linked else None
+    if adjustments is None:
         missing["adjustments"] = "the bond has no rating clause to value"
     frames = report.totals, report.by_maturity, report.by_rating, report.jumps, solved, adjustments
     tables = {name: frame for name, frame in zip(_TITLES, frames, strict=True) if frame is not None}
-    _show(form, chosen.name, report.price.method, tables, {**report.missing, **missing})
+    method = {**report.price.method, **({"premia in bumps": "held"} if hold_premia else {})}
+    _show(form, chosen.name, method, tables, {**report.missing, **missing})
 
 
 def _rate(flag: str, text: str) -> float:
@@ -93,12 +114,14 @@ def _rate(flag: str, text: str) -> float:
 
 
 def _years(text: str) -> list[float]:
-    from lattice.errors import InputError
+    from lattice.errors import located
+    from products.buckets import key_maturities
+    from ratinglattice.files.headings import parse_tenor, read_heading
 
-    try:
-        return [float(word) for word in text.replace(",", " ").split()]
-    except ValueError:
-        raise InputError(f"--maturities is {text!r:.60}; give years with commas between, such as 2,5,10") from None
+    with located("--maturities"):
+        years = [read_heading(str(parse_tenor(word))).tenor or 0.0 for word in text.replace(",", " ").split()]
+        key_maturities(years, 0.0)
+    return years
 
 
 def _solved(
@@ -164,12 +187,21 @@ def _print_tables(tables: Mapping[str, pd.DataFrame], missing: Mapping[str, str]
         else:
             rows = frame.droplevel("rating")
             output.print_table(rows.drop(columns="remark", errors="ignore").reset_index(), _TITLES[name], _FORMATS)
+        if name == "totals":
+            _print_units(frame)
         if "remark" in frame:
             _print_remarks(frame["remark"])
     if missing:
         typer.echo("Left out")
     for reason in dict.fromkeys(missing.values()):
         typer.echo(f"  {', '.join(name for name in missing if missing[name] == reason)}: {reason}")
+
+
+def _print_units(totals: pd.DataFrame) -> None:
+    typer.echo("  rate_dv01, spread_dv01: the gain on a fall of 1 bp")
+    for name in totals.columns.intersection(list(_UNITS)):
+        typer.echo(f"  {name}: the gain on a rise by {_UNITS[name]}")
+    typer.echo()
 
 
 def _print_wide(name: str, frame: pd.DataFrame) -> None:
