@@ -172,8 +172,9 @@ class Induction:
             else:
                 if not len(self.amounts):
                     self._carry_amounts(period)
-                by_unit = self._elapsed(period, level) * (1 - bond[1]) if self.claim.immediate else share - bond[1]
-                surplus = surplus + self.amounts[:, None, None, None] * by_unit
+                # An exercise pays by the day count; an immediate coupon that is kept has been earned by the clock.
+                kept = self._elapsed(period, level) if self.claim.immediate else 1.0
+                surplus = surplus + self.amounts[:, None, None, None] * (share - kept * bond[1])
         sign = 1.0 if right.kind == "put" else -1.0
         gains = surplus - self.option if sign > 0 else self.option - surplus
         weight: Floats | float = sign
@@ -199,7 +200,7 @@ class Induction:
         if weight and self.claim.immediate:
             raise InputError(
                 "a floating coupon whose margin changes at once can be called or put only on coupon dates; "
-                "remove coupon.immediate, or the dates between coupons"
+                "remove coupon.immediate or the dates between coupons, or use --engine lattice-mc"
             )
         if start <= 0 and not self.claim.immediate:
             coupons = coupons[[self.today]]

@@ -151,6 +151,21 @@ def test_a_window_on_a_changing_coupon_agrees_with_simulation(model, terms):
     assert dirty(bond, model) == pytest.approx(simulated["dirty"], abs=4 * simulated["stderr"] + 0.002)
 
 
+@pytest.mark.parametrize("immediate", [False, True])
+def test_an_exercise_pays_accrued_interest_by_the_day_count(model, immediate):
+    coupon = rl.Coupon(by_rating=GRID, immediate=immediate)
+    claim = rl.Bond(maturity=1, frequency=1, coupon=coupon, calls=[rl.Call(on=0.5, price=50)]).claim(model.market.chain)
+
+    def called(share):
+        rights = (replace(claim.exercises[0], accrued_share=share),)
+        return rl.Lattice(steps_per_year=16).value(replace(claim, exercises=rights), model, np.array([1])).values[0]
+
+    # The call is certain, so each half of the coupon is worth what a half-year bond's coupon is.
+    half_year = rl.Bond(maturity=0.5, coupon=coupon, rating="BBB")
+    worth = dirty(half_year, model) - dirty(replace(half_year, coupon=None), model)
+    assert (called(0.6) - called(0.5)) * 5 == pytest.approx(worth, abs=2e-5)
+
+
 def test_induction_converges_at_second_order():
     model = rl.calibrate(consistent_market(levels=8 * LEVELS))  # wide spreads, so that the time step is the error
     claim = replace(SENSITIVE, maturity=3, puts=[rl.Put(on=1, price=150)]).claim(model.market.chain)
