@@ -11,6 +11,7 @@ import numpy as np
 
 from lattice.arrays import Floats, Ints
 from lattice.errors import InputError
+from lattice.portfolio.checks import SIMULATE
 
 MOST_CELLS = 2**22
 
@@ -49,8 +50,7 @@ class Cells:
         if math.prod((sizes + 1).tolist()) > MOST_CELLS:
             raise InputError(
                 f"the contract tells {len(sizes)} kinds of name apart, by pool, notional and recovery, and their "
-                f"defaults combine in more than the {MOST_CELLS:,} ways that can be summed exactly; price it by "
-                "simulation"
+                f"defaults combine in more than the {MOST_CELLS:,} ways that can be summed exactly; {SIMULATE}"
             )
         return cls(sizes, distinct[0].astype(np.intp), distinct[1:], classes.ravel())
 

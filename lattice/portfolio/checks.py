@@ -13,12 +13,19 @@ from lattice.errors import InputError
 
 MOST_NAMES = 2000
 LONGEST = 100.0
+SIMULATE = "price by simulation, with Simulation(model) or a [simulation] table in the pool file"
 
 
 def _range(low: float, high: float) -> str:
     if math.isinf(high):
         return "" if math.isinf(low) else f" of at least {low:g}"
-    return f" from {low:g} to {high:g}"
+    return f" from {low:g} to {high:,}" if isinstance(high, int) and high >= 10_000 else f" from {low:g} to {high:g}"
+
+
+def labels_of(values: object) -> tuple[str, ...] | None:
+    """The names by which a mapping or Series is keyed. Whole numbers are positions, not names."""
+    keys = list(values.keys()) if hasattr(values, "keys") else []
+    return tuple(keys) if keys and all(isinstance(key, str) for key in keys) else None
 
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from lattice.arrays import Floats, Ints, frozen
 from lattice.errors import InputError, suggest
-from lattice.portfolio.checks import MOST_NAMES, numbers, whole
+from lattice.portfolio.checks import MOST_NAMES, labels_of, numbers, whole
 from lattice.portfolio.default_chain import DefaultChain
 
 Form = Literal["additive", "multiplicative"]
@@ -49,6 +49,7 @@ class Contagion(DefaultChain):
     jumps: Floats
     form: Form
     sizes: Ints
+    _labels: tuple[str, ...] | None
 
     def __init__(
         self, base: ArrayLike, jumps: ArrayLike, *, form: Form = "additive", sizes: Sequence[int] | Ints | None = None
@@ -61,7 +62,12 @@ class Contagion(DefaultChain):
         matrix = frozen(matrix - np.diag(matrix.diagonal() * (counts == 1)))
         for key, value in {"base": rates, "jumps": matrix, "form": form, "sizes": counts}.items():
             object.__setattr__(self, key, value)
+        object.__setattr__(self, "_labels", labels_of(base) if sizes is None else None)
         self._check_sign()
+
+    @property
+    def labels(self) -> tuple[str, ...] | None:
+        return self._labels
 
     def intensities(self, counts: Ints, time: float = 0.0) -> Floats:
         if self.form == "additive":

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from lattice.arrays import Floats, Ints
 from lattice.errors import InputError, warn
 from lattice.portfolio.checks import horizons, number
-from lattice.portfolio.pool import Pool
+from lattice.portfolio.pool import Pool, checked_pool
 from lattice.portfolio.processes import Layer, NestedLayer, Nth, Process, Total
 from lattice.portfolio.quadrature import stieltjes_rule
 
@@ -64,6 +64,16 @@ class Distribution(ABC):
     @abstractmethod
     def expected(self, processes: Sequence[Process], times: Floats) -> Floats:
         """(P, T) the mean of each process at each time, in any order."""
+
+    @property
+    def labels(self) -> tuple[str, ...] | None:
+        """The names by which the parameters were keyed, if any. They serve only to catch a pool in another order."""
+        return None
+
+    @property
+    def draws(self) -> int:
+        """How many paths each mean rests on; 0 where it is exact."""
+        return 0
 
     @property
     def kinks(self) -> Floats:
@@ -136,8 +146,14 @@ class Distribution(ABC):
 
     def check_pool(self, pool: Pool) -> None:
         """Refuse a pool that the model does not describe."""
-        if len(pool) != self.size:
+        if len(checked_pool(pool)) != self.size:
             raise InputError(f"this pool has {len(pool)} names and the model {self.size}; give both the same names")
+        for place, label in enumerate(self.labels or ()):
+            if label != pool.names[place] and label in pool.names:
+                raise InputError(
+                    f"'{label}' is name {place + 1} of the model and name {pool.index(label) + 1} of the pool; a model "
+                    "knows names by position, so give both in the same order"
+                )
 
     def _tails(self, amounts: Floats, levels: Floats, times: Floats) -> Floats:
         steps = [Layer(amounts, level - 2 * _ROUNDING, level - _ROUNDING) for level in levels]
@@ -211,6 +227,10 @@ class Paths(Distribution):
     @property
     def size(self) -> int:
         return self.names
+
+    @property
+    def draws(self) -> int:
+        return self.count
 
     def expected(self, processes: Sequence[Process], times: Floats) -> Floats:
         self._check_horizon(times.max())

@@ -18,10 +18,10 @@ from lattice.arrays import Floats
 from lattice.curves.curve import Curve
 from lattice.errors import InputError, warn
 from lattice.portfolio.checks import numbers
-from lattice.portfolio.distribution import Distribution, Estimate, Kernel
+from lattice.portfolio.distribution import Estimate, Kernel
 from lattice.portfolio.factor import cell_means, layer_means, trigger_rates
 from lattice.portfolio.interpolation import interpolated
-from lattice.portfolio.margins import Hazards, marginal_amounts
+from lattice.portfolio.margins import Hazards, OnHazards, marginal_amounts
 from lattice.portfolio.processes import Layer, NestedLayer, Nth, Process, Total
 from lattice.portfolio.quadrature import stieltjes_rule
 
@@ -31,20 +31,8 @@ _FARTHEST_QUANTILE = 30.0
 _BLOCK_FLOATS = 2**22
 
 
-class _OnHazards(Distribution):
-    hazards: Hazards
-
-    @property
-    def size(self) -> int:
-        return len(self.hazards)
-
-    @property
-    def kinks(self) -> Floats:
-        return self.hazards.knots
-
-    @property
-    def pace(self) -> float:
-        return float(self.hazards.at(self.hazards.knots).sum(axis=0).max())
+class _Interpolated(OnHazards):
+    """Layers cost a recursion at each time, so they are found at a few times and interpolated."""
 
     def integrate(self, processes: Sequence[Process], kernel: Kernel) -> Estimate:
         rule = stieltjes_rule(kernel.breaks, self.kinks, self.pace)
@@ -59,7 +47,7 @@ class _OnHazards(Distribution):
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class GaussCopula(_OnHazards):
+class GaussCopula(_Interpolated):
     """Unequal names joined by one normal factor.
 
     Parameters
@@ -153,7 +141,7 @@ class GaussCopula(_OnHazards):
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class BaseCorrelation(_OnHazards):
+class BaseCorrelation(_Interpolated):
     """A tranche as the difference of two equity tranches, each under the Gauss copula at its own correlation.
 
     This is a quoting convention, not a law of default times, so it prices tranches, indices and CDS only.

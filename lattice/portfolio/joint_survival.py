@@ -9,34 +9,20 @@ import numpy as np
 
 from lattice.arrays import Floats
 from lattice.errors import InputError
-from lattice.portfolio.distribution import Distribution
-from lattice.portfolio.margins import Hazards, marginal_amounts
+from lattice.portfolio.checks import SIMULATE
+from lattice.portfolio.margins import OnHazards, marginal_amounts
 from lattice.portfolio.processes import Nth, Process, Total
 from lattice.portfolio.sampling import Sampled
 
 MOST_EXACT_NAMES = 10
 
 
-class JointSurvival(Distribution, Sampled):
+class JointSurvival(OnHazards, Sampled):
     """Exact for a CDS, an index and a first-to-default swap of any size, and for anything on up to 10 names."""
-
-    hazards: Hazards
 
     @abstractmethod
     def all_survive(self, subsets: Floats, times: Floats) -> Floats:
         """(n, T) the chance that none has defaulted of the names marked 1 in each row of the (n, m) `subsets`."""
-
-    @property
-    def size(self) -> int:
-        return len(self.hazards)
-
-    @property
-    def kinks(self) -> Floats:
-        return self.hazards.knots
-
-    @property
-    def pace(self) -> float:
-        return float(self.hazards.at(self.hazards.knots).sum(axis=0).max())
 
     def expected(self, processes: Sequence[Process], times: Floats) -> Floats:
         return np.array([self._mean(process, times) for process in processes])
@@ -48,7 +34,7 @@ class JointSurvival(Distribution, Sampled):
         assert not isinstance(process, Total)
         if isinstance(process, Nth):
             if not process.is_level:
-                raise InputError("this model has no formula for a basket with unequal recoveries; price by simulation")
+                raise InputError(f"this model has no formula for a basket with unequal recoveries; {SIMULATE}")
             amount, counted = process.amounts[process.members[0]], process.indicator()
             if process.rank == 1:
                 return amount * (1 - self.all_survive(counted.loadings, times)[0])
@@ -56,8 +42,7 @@ class JointSurvival(Distribution, Sampled):
         names = np.flatnonzero(process.loadings.any(axis=0))
         if len(names) > MOST_EXACT_NAMES:
             raise InputError(
-                f"this depends on {len(names)} names, and the model's formulae reach {MOST_EXACT_NAMES}; price by "
-                "simulation"
+                f"this depends on {len(names)} names, and the model's formulae reach {MOST_EXACT_NAMES}; {SIMULATE}"
             )
         alive = np.zeros((2 ** len(names), self.size))
         alive[:, names] = np.arange(len(alive))[:, None] >> np.arange(len(names)) & 1

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +11,7 @@ import numpy as np
 from lattice.arrays import Floats
 from lattice.curves.curve import Curve
 from lattice.errors import InputError
-from lattice.portfolio.checks import MOST_NAMES, number, whole
+from lattice.portfolio.checks import MOST_NAMES, labels_of, number, whole
 from lattice.portfolio.distribution import Distribution, no_ratings
 from lattice.portfolio.processes import Nth, Process, Total
 
@@ -23,16 +23,25 @@ class Hazards:
     """One hazard curve a name; a number is a flat one. A curve's `discount` is the probability of survival."""
 
     given: tuple[Curve | float, ...]
+    labels: tuple[str, ...] | None
 
     def __init__(self, hazards: Iterable[Curve | float]) -> None:
         if not isinstance(hazards, Iterable):
             raise InputError(f"hazards is {hazards!r}; give a list with one hazard rate or curve for each name")
+        labels = labels_of(hazards)
+        if isinstance(hazards, Mapping):
+            if labels is None and list(hazards) != list(range(len(hazards))):
+                raise InputError(
+                    "hazards is keyed by neither names nor positions from 0; give a list, one for each name"
+                )
+            hazards = hazards.values()
         given = tuple(
             each if isinstance(each, Curve) else number(f"hazard {place}", each, 0.0, LARGEST_HAZARD)
             for place, each in enumerate(hazards, 1)
         )
         whole("the number of hazards", len(given), 1, MOST_NAMES)
         object.__setattr__(self, "given", given)
+        object.__setattr__(self, "labels", labels)
 
     def __len__(self) -> int:
         return len(self.given)
@@ -76,6 +85,28 @@ class Hazards:
     def _pieces(self, times: Floats) -> tuple[Floats, Floats]:
         piece = self.knots.searchsorted(times, side="right") - 1
         return self._coefficients[:, :, piece], times - self.knots[piece]
+
+
+class OnHazards(Distribution):
+    """A model that joins names, each of which has its own hazard curve."""
+
+    hazards: Hazards
+
+    @property
+    def size(self) -> int:
+        return len(self.hazards)
+
+    @property
+    def kinks(self) -> Floats:
+        return self.hazards.knots
+
+    @property
+    def pace(self) -> float:
+        return float(self.hazards.at(self.hazards.knots).sum(axis=0).max())
+
+    @property
+    def labels(self) -> tuple[str, ...] | None:
+        return self.hazards.labels
 
 
 def marginal_amounts(process: Process) -> Floats | None:

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lattice.arrays import Floats, Ints
 from lattice.errors import InputError, suggest
-from lattice.portfolio.checks import MOST_NAMES, numbers, whole
+from lattice.portfolio.checks import MOST_NAMES, labels_of, numbers, whole
 
 Name = str | int
+ByName = ArrayLike | Mapping[str, float]
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -25,15 +27,17 @@ class Pool:
     ----------
     recovery : (m,) the fraction of notional recovered at default.
     notional : (m,) each name's size; only the ratios matter.
+
+    Either may be given as one number, a list, or a mapping or Series keyed by name.
     """
 
     names: tuple[str, ...]
     recovery: Floats
     notional: Floats
 
-    def __init__(self, names: int | Iterable[str], *, recovery: ArrayLike = 0.4, notional: ArrayLike = 1.0) -> None:
+    def __init__(self, names: int | Iterable[str], *, recovery: ByName = 0.4, notional: ByName = 1.0) -> None:
         if isinstance(names, str) or not isinstance(names, Iterable):
-            labels = tuple(str(i + 1) for i in range(whole("names", names, 1, MOST_NAMES)))
+            labels = _numbered(whole("names", names, 1, MOST_NAMES))
         else:
             labels = tuple(map(str, names))
         whole("the number of names", len(labels), 1, MOST_NAMES)
@@ -41,13 +45,23 @@ class Pool:
         if count > 1:
             raise InputError(f"the name '{label}' appears {count} times; keep one, and add up its notional")
         object.__setattr__(self, "names", labels)
-        object.__setattr__(self, "recovery", numbers("recovery", recovery, 0.0, 1.0, (len(labels),)))
-        object.__setattr__(self, "notional", numbers("notional", notional, 0.0, shape=(len(labels),)))
+        recoveries, sizes = self._in_order("recovery", recovery), self._in_order("notional", notional)
+        object.__setattr__(self, "recovery", numbers("recovery", recoveries, 0.0, 1.0, (len(labels),)))
+        object.__setattr__(self, "notional", numbers("notional", sizes, 0.0, shape=(len(labels),)))
         if not self.notional.all():
             raise InputError(f"the notional of '{labels[self.notional.argmin()]}' is 0; remove the name or size it")
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def _in_order(self, key: str, values: Any) -> Any:
+        labels = labels_of(values)
+        # A count of names has no labels of the user's to match, so a Series is then taken as it stands.
+        if labels is None or (self.names == _numbered(len(self)) and hasattr(values, "to_numpy") and "1" not in labels):
+            return values
+        for name in [name for name in self.names if name not in values][:1]:
+            raise InputError(f"{key} has no entry for '{name}'; give one for each name, or one number for all")
+        return [values[name] for name in self.names]
 
     def index(self, name: Name) -> int:
         """The position of a name, given by its label or by its position from 0."""
@@ -80,3 +94,14 @@ class Pool:
     def losses(self, names: Sequence[Name] | None = None) -> Floats:
         """(m,) what each default costs, as a fraction of the notional of `names`."""
         return self.shares(names) * (1 - self.recovery)
+
+
+def checked_pool(pool: object) -> Pool:
+    """The `pool` argument of a public function."""
+    if not isinstance(pool, Pool):
+        raise InputError(f"pool is of type {type(pool).__name__}; give a Pool, such as Pool(125), before the model")
+    return pool
+
+
+def _numbered(count: int) -> tuple[str, ...]:
+    return tuple(str(place + 1) for place in range(count))

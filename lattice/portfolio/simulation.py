@@ -59,6 +59,14 @@ class Simulation(Distribution):
     def size(self) -> int:
         return self.model.size
 
+    @property
+    def draws(self) -> int:
+        return self.paths
+
+    @property
+    def labels(self) -> tuple[str, ...] | None:
+        return self.model.labels if isinstance(self.model, Distribution) else None
+
     def expected(self, processes: Sequence[Process], times: Floats) -> Floats:
         return self._covering(processes, float(times.max()) or 1.0).expected(processes, times)
 

@@ -12,8 +12,14 @@ import numpy as np
 from lattice.arrays import Floats, Ints
 from lattice.errors import InputError
 from lattice.portfolio.cells import Cells, log_binomial, outer_sum
+from lattice.portfolio.checks import SIMULATE
 
 MOST_STATES = 2**20
+
+
+def fits_exactly(sizes: Ints) -> bool:
+    """Whether groups of these sizes have few enough states to be solved without simulation."""
+    return math.prod((sizes + 1).tolist()) <= MOST_STATES
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +29,12 @@ class States:
     sizes: Ints
 
     def __post_init__(self) -> None:
-        if math.prod((self.sizes + 1).tolist()) > MOST_STATES:
+        if not fits_exactly(self.sizes):
             names, groups = self.sizes.sum(), len(self.sizes)
             what = f"{names} unequal names" if names == groups else f"{groups} groups of {names} names in all"
             raise InputError(
                 f"{what} make about 10^{np.log10(self.sizes + 1).sum():.1f} states, and the exact chain holds "
-                f"{MOST_STATES:,} (20 unequal names); price by simulation, or put the names in fewer groups"
+                f"{MOST_STATES:,} (20 unequal names); put the names in fewer groups, or {SIMULATE}"
             )
 
     def __len__(self) -> int:

@@ -14,10 +14,9 @@ from lattice.errors import InputError, note
 from lattice.portfolio.checks import number
 from lattice.portfolio.margins import LARGEST_HAZARD
 from lattice.portfolio.quadrature import GENTLE_PACE, stieltjes_rule
-from products import schedule
-from products.portfolio.premiums import Premiums
+from products.portfolio.premiums import Premiums, years_to
 from products.portfolio.swaps import CDS, Swap
-from products.portfolio.valuation import as_curve, as_swaps
+from products.portfolio.valuation import as_curve, as_date, as_swaps
 
 CDSQuotes = Mapping[float | datetime.date, float] | Iterable[CDS] | CDS
 
@@ -26,7 +25,7 @@ class Bootstrap:
     """Bootstraps many names on one discount curve, keeping the quadrature that they share."""
 
     def __init__(self, rates: Curve | float, date: datetime.date | None = None) -> None:
-        self.rates, self.date = as_curve(rates), date
+        self.rates, self.date = as_curve(rates), as_date(date)
         self._rules: dict[tuple, tuple[Floats, Floats, float]] = {}
 
     def curve(self, quotes: Iterable[Swap], recovery: float) -> Curve:
@@ -34,8 +33,8 @@ class Bootstrap:
         loss = 1 - number("recovery", recovery, 0.0, 1.0)
         if not loss:
             raise InputError("recovery is 1, so a CDS says nothing of default; give a recovery below 1")
-        ordered = sorted(quotes, key=lambda quote: schedule.years(self.date, quote.maturity))
-        ends = [schedule.years(self.date, quote.maturity) for quote in ordered]
+        ordered = sorted(quotes, key=lambda quote: years_to(quote.maturity, self.date))
+        ends = [years_to(quote.maturity, self.date) for quote in ordered]
         for (end, first), (later, second) in pairwise(zip(ends, ordered, strict=True)):
             if later - end < 1e-6 and (first.running, first.upfront) != (second.running, second.upfront):
                 raise InputError(f"there are two different quotes for the maturity {_when(first)}; keep one")
@@ -95,7 +94,7 @@ def _out_of_reach(quote: Swap, protection: float, annuity: float, problem: str, 
         given, limit = f"{quote.upfront:.2%} upfront", f"{protection - running * annuity:.2%}"
     return InputError(
         f"the quote of {given} for {_when(quote)} implies {problem}: with this recovery and any shorter quotes, it "
-        f"can be at {side} {limit}; check the quotes, or lower the recovery"
+        f"must be at {side} {limit}; check the quotes, or lower the recovery"
     )
 
 

@@ -11,9 +11,19 @@ from lattice.arrays import Floats, Ints
 from lattice.curves.curve import Curve
 from lattice.errors import InputError
 from lattice.portfolio.distribution import Kernel
-from products import schedule, terms
+from products import schedule
 
 PROTECTION, FORGONE, ACCRUAL = range(3)
+
+
+def years_to(maturity: float | datetime.date, date: datetime.date | None) -> float:
+    """Years from today's `date` to a maturity, which must lie ahead."""
+    if isinstance(maturity, datetime.date):
+        if date is None:
+            raise InputError(f"maturity is the date {maturity}, but today's is not given; give date (--date), or years")
+        if maturity <= date:
+            raise InputError(f"maturity is {maturity}, not after today, {date}; give a later one")
+    return schedule.years(date, maturity)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +47,11 @@ class Premiums:
         if not isinstance(maturity, datetime.date):
             bounds = schedule.equal_periods(maturity, frequency).times
             return cls(bounds, bounds[1:], np.diff(bounds))
-        if date is None:
-            raise InputError(f"maturity is the date {maturity}, but today's is not given; give date, or years")
-        if maturity <= terms.date("date", date):
-            raise InputError(f"maturity is {maturity}, not after today, {date}; give a later one")
+        end = years_to(maturity, date)
+        assert date is not None
         paid = schedule.dated_periods(_standard_terms(maturity, frequency), date).times
         # Times mark the ends of days. A period accrues up to the eve of its payment, and the last one to maturity.
-        bounds = np.append(paid[:-1] - 1 / schedule.DAYS_A_YEAR, schedule.years(date, maturity))
+        bounds = np.append(paid[:-1] - 1 / schedule.DAYS_A_YEAR, end)
         first = int(bounds[1] < 1e-9)
         bounds = np.where(np.abs(bounds) < 1e-9, 0.0, bounds)[first:]
         return cls(bounds, paid[first + 1 :], np.diff(bounds) * schedule.DAYS_A_YEAR / 360)

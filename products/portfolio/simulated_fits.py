@@ -19,6 +19,7 @@ from lattice.arrays import Floats
 from lattice.curves.curve import Curve
 from lattice.errors import InputError, collecting, note, suggest, warn
 from lattice.portfolio.checks import numbers
+from lattice.portfolio.contagion import Contagion
 from lattice.portfolio.distribution import Distribution, Paths
 from lattice.portfolio.margins import Hazards
 from lattice.portfolio.migrations import LARGEST_SCALE, InteractingMigrations
@@ -120,28 +121,34 @@ def _search_box(start: Mapping[str, ArrayLike], bounds: Mapping[str, tuple[float
 
 
 def match_names(
-    simulation: Simulation, hazards: Iterable[Curve | float], horizon: float, rates: Curve | float
+    simulation: Distribution, hazards: Iterable[Curve | float], horizon: float, rates: Curve | float
 ) -> Simulation:
-    """The simulation of `InteractingMigrations` with `scales` at which each name's CDS to `horizon` is its curve's.
+    """The simulation in which each name's CDS spread to `horizon` is that of its hazard curve.
 
-    Names with the same rating and spread share one scale. The match is on these paths, so it carries their noise,
-    which is reported.
+    It sets the `scales` of `InteractingMigrations`, one for names of the same rating and spread; or the `base` of
+    `Contagion`, whose groups meet their mean spreads. The match is on these paths, so it carries their noise, which
+    is reported.
     """
     model, margins = getattr(simulation, "model", None), Hazards(hazards)
-    if not isinstance(model, InteractingMigrations):
-        raise InputError("only a Simulation of InteractingMigrations has scales to match; give one")
+    if not isinstance(simulation, Simulation) or not isinstance(model, InteractingMigrations | Contagion):
+        raise InputError("only a Simulation of InteractingMigrations or Contagion has scales to match; give one")
     if len(margins) != model.size:
         raise InputError(f"there are {len(margins)} hazards for {model.size} names; give one for each")
     grid = np.linspace(0.0, numbers("horizon", horizon, 1e-6, shape=()), _MATCHING_STEPS + 1)
     discount = as_curve(rates).discount(grid[1:])
     wanted = _par_rates(margins.defaulted(grid), discount).round(12)  # equal names must not differ by rounding
-    grades = [model.migration.scale.index(rating) for rating in model.ratings]
-    kinds = np.unique([wanted, grades], axis=1, return_inverse=True)[1].ravel()
-    alone = np.array([model.migration.transition(time)[grades, -1] for time in grid]).T
-    scales = np.minimum(wanted / np.maximum(_par_rates(alone, discount).round(12), 1e-9), LARGEST_SCALE)
+    if isinstance(model, Contagion):
+        kinds = np.arange(len(model.sizes)).repeat(model.sizes)
+        wanted = (np.bincount(kinds, wanted) / model.sizes)[kinds]
+        scales = wanted / grid[1]
+    else:
+        grades = [model.migration.scale.index(rating) for rating in model.ratings]
+        kinds = np.unique([wanted, grades], axis=1, return_inverse=True)[1].ravel()
+        alone = np.array([model.migration.transition(time)[grades, -1] for time in grid]).T
+        scales = np.minimum(wanted / np.maximum(_par_rates(alone, discount).round(12), 1e-9), LARGEST_SCALE)
     live, last, reach = wanted > 0, None, 1.0
     for _ in range(_MATCHING_ROUNDS):
-        trial = replace(simulation, model=replace(model, scales=scales))
+        trial = replace(simulation, model=_scaled(model, scales))
         defaulted, hits = _by_kind(trial.run(horizon), kinds, grid)
         gaps = np.log(np.maximum(wanted, 1e-12) / np.maximum(_par_rates(defaulted, discount), 1e-12)).round(9) * live
         noise = np.where(live, 1 / np.sqrt(np.maximum(hits, 1)), 0.0)
@@ -154,6 +161,12 @@ def match_names(
         scales, last = np.minimum(scales * np.exp(np.clip(gaps - (1 - reach) * common, -2, 2)), LARGEST_SCALE), common
     _report_match(gaps, noise)
     return trial
+
+
+def _scaled(model: InteractingMigrations | Contagion, scales: Floats) -> InteractingMigrations | Contagion:
+    if isinstance(model, Contagion):
+        return Contagion(scales[model.sizes.cumsum() - 1], model.jumps, form=model.form, sizes=model.sizes)
+    return replace(model, scales=scales)
 
 
 def _par_rates(defaulted: Floats, discount: Floats) -> Floats:
@@ -181,6 +194,6 @@ def _report_match(gaps: Floats, noise: Floats) -> None:
         )
     else:
         note(
-            f"each name's scale is set to its CDS spread, within {np.abs(gaps).max():.1%} on these paths, whose "
+            f"each name's intensity is set to its CDS spread, within {np.abs(gaps).max():.1%} on these paths, whose "
             f"noise is about {noise.max():.1%} or less"
         )

@@ -12,9 +12,9 @@ from lattice.curves.curve import Curve
 from lattice.errors import note
 from lattice.portfolio.margins import Survival
 from lattice.portfolio.pool import Pool
-from products import schedule
+from products.portfolio.premiums import years_to
 from products.portfolio.swaps import Swap
-from products.portfolio.valuation import as_swaps, price_swaps
+from products.portfolio.valuation import as_date, as_swaps, price_swaps
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +30,7 @@ def price_cds(
 ) -> pd.DataFrame:
     """Value CDS on one name with this hazard rate or curve. The columns are those of `price_swaps`."""
     listed = as_swaps(swaps)
-    last = max(schedule.years(date, swap.maturity) for swap in listed)
+    last = max(years_to(swap.maturity, as_date(date)) for swap in listed)
     if isinstance(hazards, Curve) and hazards.tenors and last > hazards.tenors[-1] + 1e-6:
         note(f"the quotes end at {hazards.tenors[-1]:.4g} years; the last hazard rate is carried on to {last:.4g}")
     label = next((name for swap in listed if isinstance(name := getattr(swap, "name", 0), str)), "1")

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import datetime
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -20,8 +20,9 @@ from lattice.arrays import Floats
 from lattice.curves.curve import Curve
 from lattice.errors import InputError, warn
 from lattice.portfolio.checks import number
-from lattice.portfolio.distribution import Distribution, Estimate
-from lattice.portfolio.pool import Pool
+from lattice.portfolio.distribution import Distribution, Estimate, Kernel
+from lattice.portfolio.pool import Pool, checked_pool
+from products import terms
 from products.portfolio.premiums import ACCRUAL, FORGONE, PROTECTION, Premiums
 from products.portfolio.swaps import Exposure, Swap
 
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 _LEAST_ANNUITY = 1e-9
 _FEW_PATHS = 30
+_DRAWS_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +76,11 @@ def as_curve(rates: Curve | float) -> Curve:
     return rates if isinstance(rates, Curve) else Curve.flat(number("rates, as a fraction,", rates, -0.5, 1.0))
 
 
+def as_date(date: datetime.date | None) -> datetime.date | None:
+    """Today as a plain date, where it is given."""
+    return None if date is None else terms.date("date", date)
+
+
 def as_swaps(swaps: Swap | Iterable[Swap]) -> list[Swap]:
     """One swap or several, as a list."""
     listed = list(swaps) if isinstance(swaps, Iterable) else [swaps]
@@ -88,12 +95,12 @@ class SwapBook:
     def __init__(
         self, swaps: Sequence[Swap], pool: Pool, rates: Curve | float, *, date: datetime.date | None = None
     ) -> None:
-        self.swaps, self.pool, self.rates, self.date = list(swaps), pool, as_curve(rates), date
+        self.swaps, self.pool, self.rates, self.date = list(swaps), checked_pool(pool), as_curve(rates), as_date(date)
         self.exposures = [swap.exposure(pool) for swap in swaps]
         alike = defaultdict(list)
         for position, swap in enumerate(swaps):
             alike[swap.maturity, swap.frequency].append(position)
-        schedules = [(Premiums.of(*terms, date), positions) for terms, positions in alike.items()]
+        schedules = [(Premiums.of(*key, self.date), positions) for key, positions in alike.items()]
         self._schedules = [(each.kernel(self.rates), each.annuity(self.rates), which) for each, which in schedules]
 
     def legs(self, model: Distribution) -> list[Legs]:
@@ -102,13 +109,20 @@ class SwapBook:
             raise InputError(f"model is a {type(model).__name__}; give a default model, or its simulated paths")
         model.check_pool(self.pool)
         found = {}
-        for kernel, riskless, positions in self._schedules:
+        for kernel, riskless, positions in self._batches(model):
             exposures = [self.exposures[position] for position in positions]
             processes = list(dict.fromkeys(p for each in exposures for p in (each.protection, *each.writedown)))
             estimate, rows = model.integrate(processes, kernel), {p: row for row, p in enumerate(processes)}
             for position, exposure in zip(positions, exposures, strict=True):
                 found[position] = _legs(estimate, rows, exposure, riskless, self.swaps[position].accrued)
         return [found[position] for position in range(len(self.swaps))]
+
+    def _batches(self, model: Distribution) -> Iterator[tuple[Kernel, float, list[int]]]:
+        """Swaps that share a schedule. A simulation holds each leg path by path, so it takes a few at a time."""
+        for kernel, riskless, positions in self._schedules:
+            size = max(_DRAWS_AT_ONCE // model.draws, 1) if model.draws else len(positions)
+            for first in range(0, len(positions), size):
+                yield kernel, riskless, positions[first : first + size]
 
 
 def _legs(estimate: Estimate, rows: dict, exposure: Exposure, riskless: float, accrued: bool) -> Legs:

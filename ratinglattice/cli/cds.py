@@ -12,12 +12,15 @@ import typer
 
 from lattice.errors import InputError, located
 from ratinglattice.cli import output
+from ratinglattice.cli.curve import Decimal, Encoding, Sheet, TableChoice
 from ratinglattice.cli.swap_tables import RunningOption, print_prices
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from lattice.curves.curve import Curve
+    from lattice.ratings.joint import JointMigration
+    from lattice.ratings.migration import Migration
     from products.portfolio.swaps import CDS
 
 Rates = Annotated[str, typer.Option(help="A flat rate, as 3%, or a TOML file with [rates].", show_default=False)]
@@ -31,8 +34,12 @@ def cds(
     names: Annotated[Path | None, typer.Option(help="A table of names and spreads, in place of --quote.")] = None,
     name: Annotated[list[str] | None, typer.Option(help="A name of that table; repeatable [default: all].")] = None,
     column: Annotated[str | None, typer.Option(help="Its column of spreads.")] = None,
-    unit: Annotated[str | None, typer.Option(help="Of its bare spreads: bp, % or fraction.")] = None,
-    matrix: Annotated[Path | None, typer.Option(help="A migration matrix, in place of quotes.")] = None,
+    unit: Annotated[str | None, typer.Option(help="Of the file's bare numbers: bp, % or fraction.")] = None,
+    matrix: Annotated[Path | None, typer.Option(help="A matrix, or TOML with [migration], in place of quotes.")] = None,
+    sheet: Sheet = None,
+    table: TableChoice = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
     rating: Rating = None,
     rating_change: Annotated[bool, typer.Option("--rating-change", help="Pay at the first change of rating.")] = False,
     payment: Annotated[str | None, typer.Option(help="What that pays, of notional [default: 100%].")] = None,
@@ -53,7 +60,9 @@ def cds(
 
     if bool(quote) + (names is not None) + (matrix is not None) != 1:
         raise InputError("give the name's credit in one way: --quote 5y=120bp, --names FILE, or --matrix FILE")
-    _needs("--names", names, name=name, column=column, unit=unit)
+    reading = {"sheet": sheet, "table": table, "encoding": encoding, "decimal": decimal, "unit": unit}
+    _needs("--names or --matrix", names or matrix, **reading)
+    _needs("--names", names, name=name, column=column)
     _needs("--matrix", matrix, rating=rating, rating_change=rating_change)
     _needs("--rating-change", rating_change, payment=payment)
     recovered = _parsed("--recovery", parse_rate, recovery)
@@ -67,10 +76,11 @@ def cds(
     )
     if matrix is not None:
         paid = _parsed("--payment", parse_rate, payment or "1") if rating_change else None
-        prices, hazards = _from_matrix(swap, matrix, rating or [], paid, recovered, curve, today), None
+        migration = _migration(matrix, reading)
+        prices, hazards = _from_matrix(swap, migration, rating or [], paid, recovered, curve, today), None
     elif names is not None:
-        reading = {"file": names, "select": name or None, "spread": column, "unit": unit}
-        prices, hazards = _from_quotes(swap, _tabled(swap, reading, recovered), curve, today)
+        keys = {"file": names, "select": name or None, "spread": column, **reading}
+        prices, hazards = _from_quotes(swap, _tabled(swap, keys, recovered), curve, today)
     else:
         quotes = [_parsed(f"--quote {text}", lambda text: _quote(swap, text), text) for text in quote or ()]
         prices, hazards = _from_quotes(swap, {"": (quotes, recovered)}, curve, today)
@@ -137,9 +147,22 @@ def _from_quotes(
     return pd.concat(prices), pd.concat(hazards)[["name", "years", "hazard", "survival"]]
 
 
+def _migration(matrix: Path, reading: dict[str, Any]) -> Migration | JointMigration:
+    """A table, or the [migration] of a market file, which has keys for everything else that a matrix may need."""
+    if matrix.suffix.lower() != ".toml":
+        from ratinglattice.files.matrix import read_matrix
+
+        return read_matrix(matrix, **reading)
+    from ratinglattice.files.pool import read_migration
+
+    for key in [key for key, value in reading.items() if value][:1]:
+        raise InputError(f"--{key} applies to a table; for {matrix}, put it under [migration]")
+    return read_migration(matrix)
+
+
 def _from_matrix(
     swap: CDS,
-    matrix: Path,
+    migration: Migration | JointMigration,
     ratings: list[str],
     payment: float | None,
     recovery: float | None,
@@ -150,7 +173,6 @@ def _from_matrix(
     from lattice.portfolio.pool import Pool
     from products.portfolio.swaps import RatingChangeSwap, Swap
     from products.portfolio.valuation import price_swaps
-    from ratinglattice.files.matrix import read_matrix
 
     if not ratings or (len(ratings) > 1 and payment is None):
         raise InputError("give one --rating with --matrix, or several with --rating-change")
@@ -158,7 +180,7 @@ def _from_matrix(
     if payment is not None:
         priced = RatingChangeSwap(payment=payment, **{key: value for key, value in vars(swap).items() if key != "name"})
     pool = Pool(len(ratings), recovery=0.4 if recovery is None else recovery)
-    return price_swaps(priced, pool, IndependentRatings(read_matrix(matrix), ratings), rates, date=date)
+    return price_swaps(priced, pool, IndependentRatings(migration, ratings), rates, date=date)
 
 
 def _print(prices: pd.DataFrame, hazards: pd.DataFrame | None, format: output.Format) -> None:

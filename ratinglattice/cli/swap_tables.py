@@ -46,6 +46,8 @@ def _print_fit(fit: QuoteFit) -> None:
     table["market"], table["model"] = scale * table["market"], scale * table["model"]
     table["quoted"] = table["quoted"].map({"spread": "spread (bp)", "upfront": "upfront (%)"})
     table["error (bp)"] = table.pop("error_bp").round(3) + 0.0
+    if "stderr_bp" in table:
+        table["± (bp)"] = table.pop("stderr_bp")
     output.print_table(table, f"Calibration: absolute errors sum to {fit.total_error_bp:.3f} bp", ".3f")
     for key, value in fit.parameters.items():
         typer.echo(f"{key} = {_toml(value)}")
@@ -73,4 +75,5 @@ def print_result(result: PoolResult, frame: pd.DataFrame, format: output.Format,
     else:
         if fit is not None:
             _print_fit(fit)
-        print_prices(frame, f"{len(result.file.pool)} names, {result.file.kind}", ["swap"])
+        size = len(result.file.pool)
+        print_prices(frame, f"{size} name{'s' * (size > 1)}, {result.file.kind}", ["swap"])

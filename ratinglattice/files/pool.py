@@ -7,28 +7,33 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from lattice.curves.curve import Curve
 from lattice.errors import InputError, collecting, located, report
 from lattice.portfolio.distribution import Distribution
-from products import schedule
+from lattice.portfolio.pool import Pool
+from products.portfolio.bootstrap import Bootstrap
 from products.portfolio.calibration import QuoteFit
 from products.portfolio.correlation import implied_correlations
-from products.portfolio.swaps import Swap, Tranche
-from products.portfolio.valuation import as_swaps, price_swaps
+from products.portfolio.premiums import years_to
+from products.portfolio.swaps import CDS, Swap, Tranche
+from products.portfolio.valuation import SwapBook, as_swaps, price_swaps
 from ratinglattice.files.curve_sections import RatesSection
+from ratinglattice.files.migration import MigrationSection
 from ratinglattice.files.pool_context import ModelSection, PoolContext
 from ratinglattice.files.pool_models import model_section
 from ratinglattice.files.pool_swaps import make_swap
-from ratinglattice.files.pool_terms import PoolSection, SimulationSection
-from ratinglattice.files.toml import Date, Section, load_toml, validate
+from ratinglattice.files.pool_terms import PoolSection
+from ratinglattice.files.toml import Date, Model, Section, load_source, load_toml, validate
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from lattice.ratings.joint import JointMigration
+    from lattice.ratings.migration import Migration
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +81,15 @@ class PoolResult:
         ]
 
     def _model_hazards(self) -> list[Curve]:
-        """Without quotes for the names, the copula takes the model's own default probabilities, as flat hazards."""
-        horizon = self.file.horizon
-        defaulted = np.minimum(self.model.default_probabilities([horizon])[0], 1 - 1e-16)
-        return [Curve.flat(hazard) for hazard in -np.log1p(-defaulted) / horizon]
+        """Without quotes for the names, the model's own CDS spreads stand for them, and give flat hazards."""
+        file = self.file
+        # The flat hazard that a spread implies is the same at any recovery, and a recovery of 1 would hide it.
+        pool, bootstrap = Pool(file.pool.names, recovery=0.0), Bootstrap(file.rates, file.date)
+        last = max((swap.maturity for swap in self.swaps), key=lambda maturity: years_to(maturity, file.date))
+        swaps = [file.with_terms(CDS, name=name, maturity=last) for name in pool.names]
+        legs = SwapBook(swaps, pool, file.rates, date=file.date).legs(self.model)
+        curve = cache(lambda spread: bootstrap.curve([replace(swaps[0], running=spread)], 0.0))
+        return [curve(round(each.spread, 12)) for each in legs]
 
 
 @contextmanager
@@ -117,39 +127,29 @@ class PoolFile:
             if swaps is None and not self.swaps:
                 raise InputError("there is nothing to price; add tranches = [[0, 0.03], ...] or a [[swap]]")
             listed = tuple(as_swaps(self.swaps if swaps is None else swaps))
-            horizon = max(self.horizon, *(schedule.years(self.date, swap.maturity) for swap in listed))
+            horizon = max(self.horizon, *(years_to(swap.maturity, self.date) for swap in listed))
             context = replace(self._context, swaps=listed, horizon=horizon)
             with located("model"):
                 fit = self._section.calibrate(context) if calibrate or not self._section.is_complete else None
                 model = fit.model if fit else self._section.build(context)
-            if self._terms.simulation is not None:
-                with located("simulation"):
-                    model = _simulated(model, self._terms.simulation)
+            model = context.simulated(model)
             return PoolResult(
                 price_swaps(listed, self.pool, model, self.rates, date=self.date), listed, model, fit, self
             )
 
 
-def _simulated(model: Distribution, settings: SimulationSection) -> Distribution:
-    from lattice.portfolio.simulation import Simulation
-
-    if isinstance(model, Simulation):
-        return replace(model, **settings.model_dump(exclude_unset=True))
-    return Simulation(model, **settings.model_dump())
-
-
 def read_pool(source: str | os.PathLike[str] | Mapping[str, Any]) -> PoolFile:
     """The pool in a TOML file, or in a mapping with the same keys, which may give a DataFrame as any `file`."""
-    if isinstance(source, Mapping):
-        data, name, folder = source, "the pool", Path()
-    elif isinstance(source, str | os.PathLike):
-        data, name, folder = load_toml(source), os.fspath(source), Path(source).parent
-    else:
-        raise InputError(f"a pool cannot be read from a {type(source).__name__}; give a path or a mapping")
+    data, name, folder = load_source(source, "pool")
     terms = validate(PoolSection, data, name)
     with located(name):
         section = model_section(terms.model)
         return PoolFile(name, terms.context(folder), section, terms)
+
+
+def _part(section: type[Model], source: str | Path) -> Model:
+    """The keys of a file that `section` knows; the others belong to other commands."""
+    return validate(section, {key: v for key, v in load_toml(source).items() if key in section.model_fields}, source)
 
 
 class _RatesFile(Section):
@@ -160,7 +160,21 @@ class _RatesFile(Section):
 def read_rates(source: str, *, date: datetime.date | None = None) -> tuple[Curve, datetime.date | None]:
     """The curve of a flat rate such as "3%", or of [rates] in a market or pool file; and today's date, if known."""
     if not source.lower().endswith(".toml"):
+        if os.path.isfile(source):
+            raise InputError(f'--rates: {source} is not TOML; give a file with the line rates = {{ file = "..." }}')
         return validate(_RatesFile, {"rates": {"flat": source}}, "--rates").rates.build(Path(), date), date
-    file = validate(_RatesFile, {key: v for key, v in load_toml(source).items() if key in ("date", "rates")}, source)
+    file = _part(_RatesFile, source)
     with located(source):
         return file.rates.build(Path(source).parent, date or file.date), date or file.date
+
+
+class _MigrationFile(Section):
+    ratings: list[str] | None = None
+    migration: MigrationSection
+
+
+def read_migration(source: Path) -> Migration | JointMigration:
+    """The [migration] of a market file, or of a file that holds nothing else."""
+    file = _part(_MigrationFile, source)
+    with located(source):
+        return file.migration.build(source.parent, file.ratings)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import datetime
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from lattice.curves.curve import Curve
-from lattice.errors import InputError
+from lattice.errors import InputError, located
 from lattice.portfolio.distribution import Distribution
 from lattice.portfolio.pool import Pool
 from products.portfolio.calibration import QuoteFit
@@ -27,6 +29,7 @@ class PoolContext:
     name_quotes : the CDS quotes of single names, if any.
     curves : each name's hazard curve, from its own quotes or else from the index quote; None without either.
     ratings : each name's rating, where the file gives them.
+    simulation : the settings that [simulation] gives, if there is one.
     """
 
     pool: Pool
@@ -39,6 +42,7 @@ class PoolContext:
     name_quotes: tuple[Swap, ...] = ()
     curves: tuple[Curve, ...] | None = None
     ratings: tuple[str, ...] | None = None
+    simulation: Mapping[str, Any] | None = None
 
     @property
     def hazards(self) -> tuple[Curve, ...]:
@@ -46,6 +50,18 @@ class PoolContext:
         if self.curves is None:
             raise InputError('this model needs each name\'s credit; add spreads = "42bp", or hazards, or a names table')
         return self.curves
+
+    def simulated(self, model: Distribution) -> Distribution:
+        """The model on paths if the file has [simulation], and else as it is."""
+        if self.simulation is None:
+            return model
+        from lattice.portfolio.simulation import Simulation
+
+        with located("simulation"):
+            if not isinstance(model, Simulation):
+                return Simulation(model, **self.simulation)
+            same = all(getattr(model, key) == value for key, value in self.simulation.items())
+            return model if same else replace(model, **self.simulation)
 
 
 class ModelSection(Section):

@@ -6,15 +6,17 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Literal, get_args
 
 from lattice.errors import InputError, note, suggest
-from lattice.portfolio.contagion import Contagion, Form
+from lattice.portfolio.contagion import LARGEST_RATE, Contagion, Form
 from lattice.portfolio.distribution import Distribution
 from lattice.portfolio.first_change import IndependentRatings
 from lattice.portfolio.gauss import BaseCorrelation, GaussCopula
 from lattice.portfolio.homogeneous import HomogeneousContagion
 from lattice.portfolio.mean_field import MeanFieldContagion
-from products.portfolio.calibration import QuoteFit
+from lattice.portfolio.states import fits_exactly
+from products.portfolio.calibration import QuoteFit, Quotes
 from products.portfolio.correlation import calibrate_base_correlation, calibrate_gauss
 from products.portfolio.fits import calibrate_contagion, calibrate_homogeneous, calibrate_mean_field
+from products.portfolio.premiums import years_to
 from products.portfolio.swaps import CDS, Swap
 from ratinglattice.files.migration import MigrationSection
 from ratinglattice.files.pool_context import ModelSection, PoolContext
@@ -93,13 +95,34 @@ class ContagionSection(ModelSection):
     def build(self, context: PoolContext) -> Distribution:
         assert self.base is not None and self.jumps is not None
         _note_unused_spreads(context)
-        return Contagion(self.base, self.jumps, form=self.form, sizes=self.groups or [1] * len(context.pool))
+        # Names that share one base and one jump are exchangeable, so a single group gives the same law.
+        alike, size = not isinstance(self.base, list) and not isinstance(self.jumps, list), len(context.pool)
+        return Contagion(self.base, self.jumps, form=self.form, sizes=self.groups or ([size] if alike else [1] * size))
 
     def calibrate(self, context: PoolContext) -> QuoteFit:
         if not context.name_quotes:
             raise InputError("base is calibrated to each name's CDS spread; give spreads or a names table, or base")
         market = (*context.name_quotes, *context.quotes), context.pool, context.rates
-        return calibrate_contagion(*market, jumps=self.jumps, form=self.form, sizes=self.groups, date=context.date)
+        shape = Contagion(0.0, 0.0, sizes=self.groups or [1] * len(context.pool))
+        if context.simulation is None or fits_exactly(shape.sizes):
+            return calibrate_contagion(*market, jumps=self.jumps, form=self.form, sizes=self.groups, date=context.date)
+        shape.check_pool(context.pool)
+        return self._matched_on_paths(context, shape, Quotes(*market, date=context.date))
+
+    def _matched_on_paths(self, context: PoolContext, shape: Contagion, book: Quotes) -> QuoteFit:
+        from products.portfolio.simulated_fits import match_names, simulated_fit
+
+        if self.jumps is None:
+            raise InputError(
+                'past the exact chain only base is calibrated; give jumps, or use kind = "interacting-migrations" with '
+                'fit = ["jumps"]'
+            )
+        # Any start will do that keeps negative jumps from taking an intensity below 0.
+        start = context.simulated(Contagion(LARGEST_RATE, self.jumps, form=self.form, sizes=shape.sizes))
+        years = max(years_to(quote.maturity, context.date) for quote in context.name_quotes)
+        matched = match_names(start, context.hazards, min(years, context.horizon), context.rates)
+        assert isinstance(matched.model, Contagion)
+        return simulated_fit(book, matched, {"base": matched.model.base.tolist(), "jumps": self.jumps})
 
 
 class MeanFieldSection(ModelSection):

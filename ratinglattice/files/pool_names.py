@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +23,9 @@ Band = tuple[float, float]
 
 _SPREAD_COLUMNS = ("spread", "spread (bp)", "spread bp", "par spread", "cds spread", "mid", "ask", "last", "bid")
 _BAND = re.compile(r"[\[(]?\s*(\d+(?:\.\d+)?)\s*%?\s*(?:[-–—,;/]|to)\s*(\d+(?:\.\d+)?)\s*%?\s*[\])]?")
+
+_DATED = re.compile(r"(?i)\d\s*(y|yrs?|years?|m|months?)\b")
+_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|average|avg|mean|median)[.:]?")
 
 
 class _TableSection(Section):
@@ -82,6 +86,9 @@ class NamesSection(_TableSection):
     def build(self, folder: Path) -> NameTable:
         table = self.read(folder)
         column = _column(table, self.name, "name", "names", "entity", "reference entity", "issuer", "ticker") or 0
+        if self.name is None and _tenor(table.header[column]):
+            raise table.error("no column holds the names; head one with Name")
+        table = _without_summaries(table, column)
         for row in [row for row, name in enumerate(table.text(column)) if not name][:1]:
             raise table.error("the name is blank; fill it in, or remove the row", row, column)
         with located(table.source):
@@ -91,6 +98,11 @@ class NamesSection(_TableSection):
         table, rating = table.take(chosen), _column(table, self.rating, "rating")
         for row in np.flatnonzero(np.isnan(list(spreads.values())).all(axis=0))[:1] if spreads else ():
             raise table.error(f"'{table.cells[row, column]}' has no spread; fill it in, or leave the name out", row)
+        for row, at in np.argwhere(np.isnan(list(spreads.values())).T)[:1] if spreads else ():
+            table.note(
+                f"missing spreads are passed over, first that of '{table.cells[row, column]}' at {list(spreads)[at]:g} "
+                "years; each curve follows the name's other quotes"
+            )
         return NameTable(
             tuple(table.text(column)),
             spreads,
@@ -105,7 +117,9 @@ class NamesSection(_TableSection):
         elif self.spread is not None:
             return {_tenor(self.spread): table.column(self.spread)}
         else:
-            found = [(tenor, at) for at, heading in enumerate(table.header) if at and (tenor := _tenor(heading))]
+            found = [(tenor, at) for at, heading in enumerate(table.header) if (tenor := _tenor(heading))]
+            if found and (unused := [each for each in table.header if _DATED.search(each) and not _tenor(each)]):
+                table.note(f"no spreads are taken from {', '.join(map(repr, unused))}; name any to use with spread")
         if len(dict(found)) < len(found):
             raise table.error("two columns of spreads have the same tenor; name the ones to use with spread")
         if found or (only := table.find(*_SPREAD_COLUMNS)) is None:
@@ -117,8 +131,19 @@ class NamesSection(_TableSection):
 
 def _tenor(heading: str) -> float | None:
     """The maturity in a heading such as "5Y" or "Spread 5y (bp)", but not in "3M Low"."""
-    found = read_heading(re.sub(r"(?i)\b(par|cds|spreads?|mid|bps?)\b|[()%]", " ", heading.replace("_", " ")).strip())
+    plain = unicodedata.normalize("NFKC", heading).replace("_", " ")
+    found = read_heading(re.sub(r"(?i)\b(par|cds|spreads?|mid|in|bps?)\b|[()\[\],%]", " ", plain).strip())
     return None if found.name else found.tenor
+
+
+def _without_summaries(table: Table, column: int) -> Table:
+    labels = table.text(column)
+    summaries = np.array([bool(_SUMMARY.fullmatch(label)) for label in labels], dtype=bool)
+    # Only at the foot of the table, and only a bare word: Total was also a company.
+    summaries = np.logical_and.accumulate(summaries[::-1])[::-1]
+    for row in np.flatnonzero(summaries):
+        table.note(f"the closing row '{labels[row]}' is left out as a summary; if it is a name, write it in full")
+    return table.take(~summaries)
 
 
 def _column(table: Table, given: str | None, *usual: str) -> int | None:
@@ -147,7 +172,10 @@ def _recoveries(table: Table, column: int | None) -> Floats | None:
 def parse_band(text: str) -> Band | None:
     """The fractions at which a tranche written in percent, such as "3-6%" or "[3, 6]", attaches and detaches."""
     found = _BAND.fullmatch(text.strip())
-    return None if found is None else (round(float(found[1]) / 100, 12), round(float(found[2]) / 100, 12))
+    # "0.03-0.06" is far more likely to be in fractions than a tranche three basis points wide.
+    if found is None or ("%" not in text and float(found[2]) < 1):
+        return None
+    return round(float(found[1]) / 100, 12), round(float(found[2]) / 100, 12)
 
 
 class TrancheTableSection(_TableSection):
@@ -161,19 +189,24 @@ class TrancheTableSection(_TableSection):
         table = self.read(folder)
         if parse_band(table.header[0]):
             table = table.without_header()
-        column = self._quote_column(table, years)
-        table = table.take(~table.numbers(column).missing)
-        bands = self._bands(table)
-        running = self._running(table, bands)
+        texts = (at for at in range(table.width) if table.kind(at) != "number")
+        labels = next((at for at in texts if any(map(parse_band, table.text(at)))), 0)
+        table = _without_summaries(table, labels)
+        column = self._quote_column(table, labels, years)
+        if (missing := table.numbers(column).missing).any():
+            table.note(f"left out for having no quote: {', '.join(table.take(missing).text(labels))}")
+        table = table.take(~missing)
+        bands = self._bands(table, labels)
+        running = self._running(table, labels, bands)
         paid = np.array([band in running for band in bands], dtype=bool)
         upfronts = iter(self._upfronts(table.take(paid), column).tolist() if paid.any() else ())
         spreads = iter(self.spreads(table.take(~paid), column).tolist() if not paid.all() else ())
         return {band: (running[band], next(upfronts)) if band in running else (next(spreads), None) for band in bands}
 
-    def _quote_column(self, table: Table, years: float) -> int:
+    def _quote_column(self, table: Table, labels: int, years: float) -> int:
         if self.column is not None:
             return table.column(self.column)
-        filled = [at for at in range(1, table.width) if table.kind(at) == "number"]
+        filled = [at for at in range(table.width) if at != labels and table.kind(at) == "number"]
         tenors = {at: _tenor(table.header[at]) for at in filled}
         fitting = [at for at, tenor in tenors.items() if tenor and abs(tenor - years) <= 0.5]
         if len(fitting) == 1 or (len(filled) == 1 and tenors[filled[0]] is None):
@@ -183,15 +216,15 @@ class TrancheTableSection(_TableSection):
             f"no one column holds the {years:.3g}-year quotes (it has {headings}); set column or maturity"
         )
 
-    def _bands(self, table: Table) -> list[Band]:
+    def _bands(self, table: Table, labels: int) -> list[Band]:
         bands: list[Band] = []
-        for row, text in enumerate(table.text(0)):
+        for row, text in enumerate(table.text(labels)):
             if (band := parse_band(text)) is None or band in bands:
-                raise table.error(f"'{text}' is not a new tranche; write each once, in percent, as 3-6%", row, 0)
+                raise table.error(f"'{text}' is not a new tranche; write each once, in percent, as 3-6%", row, labels)
             bands.append(band)
         return bands
 
-    def _running(self, table: Table, bands: Sequence[Band]) -> dict[Band, float]:
+    def _running(self, table: Table, labels: int, bands: Sequence[Band]) -> dict[Band, float]:
         if self.upfront is None:
             raise table.error(
                 'it does not say which quotes are upfront; add upfront = { "0-3" = "500bp" } with the running '
@@ -200,7 +233,8 @@ class TrancheTableSection(_TableSection):
         running = {}
         for text, premium in self.upfront.items():
             if (band := parse_band(text)) is None or band not in bands:
-                raise table.error(f"upfront names '{text}', which it does not quote; use {', '.join(table.text(0))}")
+                quoted = ", ".join(table.text(labels))
+                raise table.error(f"upfront names '{text}', which it does not quote; use {quoted}")
             running[band] = premium
         return running
 

@@ -12,7 +12,6 @@ from pydantic import BeforeValidator
 
 from lattice.errors import InputError, located, note
 from products.portfolio.swaps import CDS, CDOSquared, IndexSwap, KthToDefault, RatingChangeSwap, Swap, Tranche
-from products.terms import rate
 from ratinglattice.files.headings import read_heading
 from ratinglattice.files.pool_names import TrancheTableSection, parse_band
 from ratinglattice.files.toml import Rate, Section, parse_date, parse_rate, shown
@@ -42,7 +41,12 @@ def parse_maturity(value: object) -> float | datetime.date:
 def parse_spread(value: object) -> float:
     """A premium or hazard a year. A bare number of 1 or more has lost its unit."""
     spread = parse_rate(value)
-    return spread if isinstance(value, str) and not value.strip()[-1].isdigit() else rate("the rate", spread)
+    if abs(spread) >= 1 and (not isinstance(value, str) or value.strip()[-1].isdigit()):
+        raise InputError(
+            f'{spread:g} would mean {100 * spread:g}%, since a bare number is a fraction; write "{spread:g}bp" or '
+            f'"{spread:g}%"'
+        )
+    return spread
 
 
 def _band(value: object) -> object:

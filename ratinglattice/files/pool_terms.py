@@ -14,8 +14,8 @@ from lattice.errors import InputError, located, note
 from lattice.portfolio.checks import numbers
 from lattice.portfolio.margins import Hazards
 from lattice.portfolio.pool import Pool
-from products import schedule
 from products.portfolio.bootstrap import Bootstrap
+from products.portfolio.premiums import years_to
 from products.portfolio.swaps import CDS, IndexSwap, Swap, Tranche
 from ratinglattice.files.curve_sections import RatesSection
 from ratinglattice.files.pool_context import PoolContext
@@ -62,7 +62,7 @@ class PoolSection(Section):
 
     def context(self, folder: Path) -> PoolContext:
         if isinstance(self.maturity, float) or self.date is not None:
-            years = schedule.years(self.date, make_swap(CDS, self.defaults).maturity)
+            years = years_to(make_swap(CDS, self.defaults).maturity, self.date)
         else:
             raise InputError(f"maturity is the date {self.maturity}; add today's, as in date = 2024-03-01")
         table = self._table(folder)
@@ -75,14 +75,16 @@ class PoolSection(Section):
             with located(swap.label):
                 swap.exposure(pool)
         singles = self._name_quotes(table, pool)
-        horizon = max([years, *(schedule.years(self.date, swap.maturity) for swap in (*swaps, *quotes))])
+        horizon = max([years, *(years_to(swap.maturity, self.date) for swap in (*swaps, *quotes))])
         curves = self._curves(pool, Bootstrap(rates, self.date), singles, quotes)
         ratings = _either("ratings", self.ratings, table.ratings, None)
         ratings = (ratings,) * len(pool) if isinstance(ratings, str) else ratings and tuple(ratings)
         if ratings is not None and len(ratings) != len(pool):
             raise InputError(f"ratings has {len(ratings)} entries; give {len(pool)}, or one rating for all")
         flat = tuple(quote for each in singles for quote in each)
-        return PoolContext(pool, rates, self.date, folder, horizon, tuple(swaps), tuple(quotes), flat, curves, ratings)
+        settings = None if self.simulation is None else self.simulation.model_dump(exclude_unset=True)
+        market = tuple(quotes), flat, curves, ratings
+        return PoolContext(pool, rates, self.date, folder, horizon, tuple(swaps), *market, settings)
 
     def _table(self, folder: Path) -> NameTable:
         if isinstance(self.names, NamesSection):

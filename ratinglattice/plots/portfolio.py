@@ -6,47 +6,48 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lattice.errors import InputError
 from lattice.portfolio.gauss import BaseCorrelation
 from products.portfolio.swaps import Tranche
-from ratinglattice.plots.figure import new_figure
+from ratinglattice.files.pool import PoolResult
+from ratinglattice.plots.style import BLUE, GREY, ORANGE, panels, tidy
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from ratinglattice.files.pool import PoolResult
-
 _FLOOR = 1e-8
 _STYLES: dict[str, dict[str, Any]] = {
-    "market": {"color": "black", "markerfacecolor": "none", "markersize": 10},
-    "model": {"color": "tab:blue", "markersize": 5},
+    "market": {"color": ORANGE, "markerfacecolor": "none", "markersize": 10},
+    "model": {"color": BLUE, "markersize": 5},
 }
 
 
 def plot_pool(result: PoolResult, *, correlations: pd.DataFrame | None = None) -> Figure:
     """The loss distribution at maturity, where the model has one, beside the skew of any tranches."""
+    if not isinstance(result, PoolResult):
+        raise InputError(f"result is of type {type(result).__name__}; give that of read_pool(...).price()")
     tranches = [swap for swap in result.swaps if isinstance(swap, Tranche)]
     has_losses = not isinstance(result.model, BaseCorrelation)
     count = max(has_losses + bool(tranches), 1)
-    figure = new_figure(6.0 * count, 4.5)
-    panels = figure.subplots(1, count, squeeze=False)[0]
+    figure, axes = panels([6.0] * count, 4.5)
     if has_losses:
-        _losses(panels[0], result.loss_distribution(), sorted({each.detach for each in tranches}))
-        panels[0].set_title(f"Loss at {result.file.horizon:.3g} years, {result.file.kind}")
+        _losses(axes[0], result.loss_distribution(), sorted({each.detach for each in tranches}))
+        title = f"Loss at {result.file.horizon:.3g} years, {result.file.kind}"
+        tidy(axes[0], title, "Loss (% of the pool)", "Probability")
     if tranches or not has_losses:
-        _skew(panels[-1], result.correlations() if correlations is None else correlations)
+        _skew(axes[-1], result.correlations() if correlations is None else correlations)
     return figure
 
 
 def _losses(axes: Axes, law: pd.Series, detachments: list[float]) -> None:
     losses = 100 * law.index.to_numpy()
-    axes.bar(losses, law.to_numpy(), width=0.8 * losses[1], color="tab:blue", log=True)
+    axes.bar(losses, law.to_numpy(), width=0.8 * losses[1], color=BLUE, log=True)
     shown = law[law > _FLOOR]
     axes.set_ylim(max(shown.min() / 3, _FLOOR), 1.0)
-    axes.set_xlim(-losses[1], 100 * shown.index.max() + losses[1])
-    axes.vlines(100 * np.array(detachments), _FLOOR, 1.0, colors="grey", linestyles=":", label="detachments")
-    axes.set(xlabel="Loss (% of the pool)", ylabel="Probability")
+    axes.set_xlim(-0.6 * losses[1], 100 * shown.index.max() + 0.6 * losses[1])
+    axes.vlines(100 * np.array(detachments), _FLOOR, 1.0, colors=GREY, linestyles=":", label="detachments")
     if detachments:
         axes.legend(frameon=False, loc="upper right")
 
@@ -60,6 +61,6 @@ def _skew(axes: Axes, correlations: pd.DataFrame) -> None:
         if rows["second_correlation"].notna().any():
             axes.plot(at, 100 * rows["second_correlation"], "^", label=f"second root, {source}", **style)
     axes.set_xticks(range(len(bands)), list(bands), rotation=45 if len(bands) > 7 else 0)
-    axes.set(title="Implied Gauss-copula correlation", xlabel="Tranche", ylabel="Correlation (%)", ylim=(0, 104))
-    axes.set_xlim(-0.4, len(bands) - 0.6)
+    tidy(axes, "Implied Gauss-copula correlation", "Tranche", "Correlation (%)")
+    axes.set(xlim=(-0.4, len(bands) - 0.6), ylim=(0, 104))
     axes.legend(frameon=False, fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3)

@@ -25,12 +25,11 @@ from products.portfolio.fits import calibrate_homogeneous
 from products.portfolio.simulated_fits import match_names
 from products.portfolio.swaps import CDS, KthToDefault, Tranche
 from products.portfolio.valuation import price_swaps
-from validation.papers.itraxx import EQUITY_RUNNING, POOL
+from validation.papers.itraxx import EQUITY_RUNNING, POOL, Cell, long_form
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Cell = tuple[str, str, str, float, float, str]
 _UNITS = np.array([100.0, 1e4, 1e4, 1e4, 1e4])
 _TAIL = 19
 
@@ -94,17 +93,13 @@ def calibrated(table: Table) -> HomogeneousContagion:
 
 def reproduce(*, paths: int = 200_000) -> pd.DataFrame:
     """Each table's cells beside the printed ones. `paths` is the size of every simulation."""
-    import pandas as pd
-
     models = {number: calibrated(table) for number, table in QUOTED.items()}
     cells = [cell for number, table in QUOTED.items() for cell in _fitted(number, table, models[number], paths)]
     values, _ = _quotes(CUSTOM, models["2"])
     rows = zip(CUSTOM.labels, values, CUSTOM.model, _CUSTOM_REMARKS, strict=True)
     cells += [("4", label, "model", value, theirs, remark) for label, value, theirs, remark in rows]
     cells += _basket(models["2"], paths)
-    frame = pd.DataFrame(cells, columns=["table", "row", "column", "value", "printed", "remark"])
-    frame.insert(5, "difference", frame["value"] - frame["printed"])
-    return frame
+    return long_form(cells)
 
 
 def _simulation(model: HomogeneousContagion, paths: int, tail: int | None) -> Simulation:

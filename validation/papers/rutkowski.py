@@ -21,6 +21,7 @@ from lattice.portfolio.pool import Pool
 from lattice.portfolio.simulation import Simulation
 from products.portfolio.swaps import RatingChangeSwap
 from products.portfolio.valuation import price_swaps
+from validation.papers.itraxx import long_form
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,8 +37,6 @@ _INSTANT = 1e-4
 
 def reproduce() -> pd.DataFrame:
     """One row for each formula. A remark that starts with "misprint" marks one that is wrong as it stands."""
-    import pandas as pd
-
     parts = {
         "Section 2, conditional independence": _conditional(),
         "Section 3, the Gumbel copula": _gumbel(),
@@ -45,12 +44,7 @@ def reproduce() -> pd.DataFrame:
         "Section 5, Kusuoka": _kusuoka(),
         "Section 6, dependent migrations": _migrations(),
     }
-    rows = [
-        (table, row, "formula", value, printed, value - printed, remark)
-        for table, cells in parts.items()
-        for row, value, printed, remark in cells
-    ]
-    return pd.DataFrame(rows, columns=["table", "row", "column", "value", "printed", "difference", "remark"])
+    return long_form((table, cell[0], "formula", *cell[1:]) for table, cells in parts.items() for cell in cells)
 
 
 def _c(other: float, own: float, after: float, years: float) -> float:

@@ -92,7 +92,7 @@ def test_paths_are_ordered_and_no_name_defaults_twice(size, rate, jump, kind):
     ("settings", "message"),
     [
         ({"paths": 1}, "paths, for 30 names, is 1"),
-        ({"paths": 10**9}, "from 2 to 2e"),
+        ({"paths": 10**9}, "from 2 to 2,000,000"),
         ({"paths": 1e4}, "whole number"),
         ({"seed": -1}, "seed is -1"),
         ({"tail": 0.12}, "tail, a number of defaults, is 0.12"),

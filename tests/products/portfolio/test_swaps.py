@@ -177,5 +177,5 @@ def test_what_a_model_cannot_price_is_refused():
     with pytest.raises(InputError, match="paths end at 2 years"):
         legs(CDS(), Pool(1), Paths.from_times(np.ones((5, 1)), 2.0))
     inner = [Tranche(0.03, 0.06, names=np.flatnonzero(np.arange(200) >> bit & 1)) for bit in range(3)]
-    with pytest.raises(InputError, match="price it by simulation"):
+    with pytest.raises(InputError, match="price by simulation"):
         legs(CDOSquared(inner, 0, 0.5), Pool(200), GaussCopula([0.01] * 200, 0.3))

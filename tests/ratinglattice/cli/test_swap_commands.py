@@ -44,7 +44,7 @@ def test_a_picture_that_cannot_be_made_is_refused_first(cli, tmp_path, monkeypat
     assert "must end in .png" in cli("tranches", "absent.toml", "--plot", tmp_path / "a.txt").stderr
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     done = cli("tranches", "absent.toml", "--plot", tmp_path / "a.png")
-    assert done.exit_code == 2 and "ratinglattice[plot]" in done.stderr and not list(tmp_path.iterdir())
+    assert done.exit_code == 2 and ".[plot]" in done.stderr and not list(tmp_path.iterdir())
 
 
 def test_baskets(cli):
@@ -96,3 +96,12 @@ def test_bad_input_exits_2_with_one_message(cli, arguments, message):
     done = cli(*arguments)
     assert (done.exit_code, done.stdout, done.stderr.count("\n")) == (2, "", 1)
     assert message in done.stderr
+
+
+def test_a_matrix_among_several_tables_or_in_a_market_file(cli, tmp_path):
+    matrix, market = POOLS.parent / "data" / "agency-matrix.csv", tmp_path / "market.toml"
+    market.write_text(f"recovery = 0.4\n[migration]\nfile = '{matrix}'\ntable = 1\n")
+    common = "cds", "--rates", "3%", "--rating", "BBB", "--matrix"
+    assert "--table 1" in cli(*common, matrix).stderr
+    assert document(cli, *common, matrix, "--table", "1") == document(cli, *common, market)
+    assert "put it under [migration]" in cli(*common, market, "--table", "1").stderr

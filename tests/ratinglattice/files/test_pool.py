@@ -97,7 +97,7 @@ def test_rating_change_from_a_matrix():
 
 
 def test_simulation_takes_over_where_the_exact_chain_stops():
-    terms = {"names": 25, "model": {"kind": "contagion", "base": 0.02, "jumps": 0.005}}
+    terms = {"names": 25, "model": {"kind": "contagion", "base": [0.02] * 25, "jumps": 0.005}}
     with pytest.raises(InputError, match="price by simulation"):
         pool(**terms).price()
     found = pool(**terms, simulation={"paths": 5000}).price().results
@@ -140,3 +140,75 @@ def test_simulation_takes_over_where_the_exact_chain_stops():
 def test_bad_files_get_one_message(changes, message):
     with pytest.raises(InputError, match=f"^the pool: .*({message})"):
         pool(**changes).price()
+
+
+NAMES = pd.DataFrame({"Name": ["Alpha", "Beta"], "1Y (bp)": [50, 80], "5Y (bp)": [100, 150]})
+
+
+def survival(table):
+    with collecting() as messages:
+        file = pool(names={"file": table}, spreads=None)
+    return [file.hazards[file.pool.index(name)].discount([1, 5]).tolist() for name in file.pool.names], str(messages)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        NAMES[["5Y (bp)", "1Y (bp)", "Name"]],
+        NAMES.rename(columns={"1Y (bp)": "1Y\uff08bp\uff09", "5Y (bp)": "5Y spread [in bp]"}),
+        pd.concat([NAMES, pd.DataFrame([["Average", 65, 125]], columns=NAMES.columns)], ignore_index=True),
+    ],
+)
+def test_other_layouts_of_names_give_the_same_curves(table):
+    assert survival(table)[0] == survival(NAMES)[0]
+
+
+def test_spreads_that_are_passed_over_are_reported():
+    assert "no spreads are taken from '3Y senior'" in survival(NAMES.assign(**{"3Y senior": [70, 110]}))[1]
+    assert "that of 'Beta' at 1 years" in survival(NAMES.assign(**{"1Y (bp)": [50, None]}))[1]
+    with pytest.raises(InputError, match="no column holds the names"):
+        survival(NAMES.drop(columns="Name"))
+
+
+def test_tranche_quotes_in_any_column_with_gaps():
+    table = pd.DataFrame({"5Y": [27.6, None, 70], "Tranche": ["0-3%", "3-6%", "6-9%"]})
+    with collecting() as messages:
+        quotes = pool(tranches=None, quotes={"file": table, "upfront": {"0-3": "5%"}}).quotes
+    assert [(quote.label, quote.running) for quote in quotes] == [("0-3%", 0.05), ("6-9%", pytest.approx(0.007))]
+    assert quotes[0].upfront == pytest.approx(0.276) and "no quote: 3-6%" in str(messages)
+
+
+def test_a_band_in_fractions_is_not_read_as_percent():
+    with pytest.raises(InputError, match="is no tranche"):
+        pool(tranches=["0.03-0.06"])
+    assert pool(tranches=["0-0.5%"]).swaps[0].detach == 0.005
+
+
+def test_equal_names_under_contagion_are_one_group():
+    models = [{"kind": kind, "base": 0.003, "jumps": 0.002} for kind in ("contagion", "homogeneous-contagion")]
+    first, second = (pool(names=125, spreads=None, model=model).price().results["spread"] for model in models)
+    assert first.to_numpy() == pytest.approx(second.to_numpy(), rel=1e-9)
+
+
+@pytest.mark.parametrize(("form", "jumps"), [("multiplicative", 0.1), ("additive", 0.001)])
+def test_bases_are_matched_on_paths_past_the_exact_chain(form, jumps):
+    terms = {"names": 22, "spreads": [0.01] * 11 + [0.03] * 11}
+    model = {"kind": "contagion", "form": form, "jumps": jumps}
+    exact = pool(**terms, model=model | {"groups": [11, 11]}).price()
+    with collecting():
+        found = pool(**terms, model=model, simulation={"paths": 20_000}).price()
+    bases = np.reshape(found.fit.parameters["base"], (2, 11)).mean(axis=1)
+    assert bases == pytest.approx(exact.fit.parameters["base"], rel=0.04)
+    assert (abs(found.results["spread"] - exact.results["spread"]) < 4 * found.results["spread_stderr"]).all()
+    with pytest.raises(InputError, match=r"a \[simulation\] table"):
+        pool(**terms, model=model).price()
+
+
+def test_a_models_skew_is_that_of_the_market_that_it_reprices():
+    terms = {"names": 30, "spreads": None, "model": {"kind": "homogeneous-contagion", "base": 0.004, "jumps": 0.01}}
+    result = pool(**terms).price()
+    single = pool(**terms).price(CDS()).results["spread"].iloc[0]
+    quoted = pool(**terms, quotes={"tranches": result.results["spread"].tolist(), "cds": single})
+    with collecting():
+        own, market = result.correlations(), quoted.price().correlations().query("source == 'market'")
+    assert own["base_correlation"].to_numpy() == pytest.approx(market["base_correlation"].to_numpy(), abs=1e-7)

@@ -21,7 +21,7 @@ def priced(model, *, calibrate=False, **keys):
 def test_the_example_from_the_command(cli):
     result = cli("tranches", EXAMPLE, "--format", "json")
     rows = json.loads(result.stdout)["results"]
-    assert result.exit_code == 0 and "scale is set to its CDS spread" in result.stderr
+    assert result.exit_code == 0 and "intensity is set to its CDS spread" in result.stderr
     assert (np.diff([row["spread"] for row in rows]) < 0).all() and all(row["spread_stderr"] > 0 for row in rows)
 
 
