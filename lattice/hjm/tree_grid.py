@@ -29,7 +29,7 @@ def tree_times(market: Market, dates: Mapping[float, str], step: float | None) -
         if step is not None and abs(step - market.step) > _SAME:
             raise InputError(f"step is {step:g}, but the market is given on a grid of {market.step:g}; leave step out")
         times = market.step * np.arange(checked_periods(round(max(dates) / market.step)) + 1, dtype=np.float64)
-        check_on_grid(dates, times, f"the market's grid of {market.step:g} years", "its step, or use the lattice")
+        check_on_grid(dates, times, f"the market's grid of {market.step:g} years", "the market's step")
         return times
     ends = np.array([0.0, *sorted(dates)])
     ends = ends[np.diff(ends, prepend=-1.0) > _SAME]

@@ -5,8 +5,10 @@ from __future__ import annotations
 import functools
 import json
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ParamSpec
 
 import typer
@@ -45,6 +47,17 @@ def command(function: Callable[P, None]) -> Callable[P, None]:
         _print_messages(messages)
 
     return run
+
+
+@contextmanager
+def about(bond: Path, market: Path) -> Iterator[None]:
+    """Name both files in an error that comes from pricing the one on the other, unless it names one already."""
+    try:
+        yield
+    except InputError as error:
+        if not str(error).startswith((str(bond), str(market))):
+            error.args = (f"{bond} on {market}: {error}",)
+        raise
 
 
 def _print_messages(messages: list[ModelWarning]) -> None:

@@ -103,7 +103,9 @@ def _draw(
     contract: Any = read_contract(term_sheet)
     market = read_market(market_file)
     engine = choose_engine("tree" if (picture, name.lower()) == ("tree", "auto") else name, market, **settings)
-    save_figure(plot_bond(contract, market, picture=picture, engine=engine, rating=rating), plot)
+    with output.about(term_sheet, market_file):
+        figure = plot_bond(contract, market, picture=picture, engine=engine, rating=rating)
+    save_figure(figure, plot)
 
 
 def _show(
@@ -119,13 +121,16 @@ def _show(
     contract, market = read_contract(term_sheet), read_market(market_file)
     coupons, reason = None, ""
     if isinstance(contract, Bond):
-        report = clause_report(contract, market, engine=choose_engine(name, market, **settings), rating=rating)
+        engine = choose_engine(name, market, **settings)
+        with output.about(term_sheet, market_file):
+            report = clause_report(contract, market, engine=engine, rating=rating)
         result, coupons = report.price, report.coupons
         results = result.results.join(report.results.drop(columns=["dirty", "clean"]))
         reason = f", since {automatic(market)[1]}" if name.lower() == "auto" else ""
     else:
         engine = choose_engine("lattice" if name.lower() == "auto" else name, market, **settings)
-        result = price_contract(contract, market, engine=engine, rating=rating)
+        with output.about(term_sheet, market_file):
+            result = price_contract(contract, market, engine=engine, rating=rating)
         results = result.results
     method = "".join(f"; {key}: {value}" for key, value in result.method.items())
     if form is Format.table:

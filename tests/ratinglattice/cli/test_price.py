@@ -68,6 +68,15 @@ def test_bad_input_exits_2_with_one_message(cli, arguments, words):
     assert words in result.stderr
 
 
+def test_a_bond_that_does_not_suit_the_market_names_both_files(cli):
+    result = cli("price", NOTE, "--market", EXAMPLES / "markets/paper.toml")
+    assert result.stderr.startswith(f"error: {NOTE}: ")
+    result = cli(
+        "price", EXAMPLES / "bonds/sensitive-3y.toml", "--market", LETTER, "--engine", "tree", "--step", "0.01"
+    )
+    assert result.stderr.startswith(f"error: {NOTE} on {LETTER}: ")
+
+
 def test_the_estimator_can_be_chosen(cli):
     flags = ["--engine", "lattice-mc", "--estimator", "plain", "--paths", "500", "--rating", "A", "--format", "json"]
     assert json.loads(cli("price", NOTE, "--market", LETTER, *flags).stdout)["method"]["estimator"] == "plain"
