@@ -101,7 +101,7 @@ def test_simulation_takes_over_where_the_exact_chain_stops():
     with pytest.raises(InputError, match="price by simulation"):
         pool(**terms).price()
     found = pool(**terms, simulation={"paths": 5000}).price().results
-    exact = pool(names=25, model={**terms["model"], "kind": "homogeneous-contagion"}).price().results
+    exact = pool(names=25, model={**terms["model"], "base": 0.02}).price().results
     assert ((found.spread - exact.spread).abs() < 4 * found.spread_stderr).all()
 
 
