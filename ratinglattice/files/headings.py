@@ -23,7 +23,9 @@ _PART = re.compile(rf"(?<![\d.,])({_NUMBER})[ _-]?({_WORDS})(?![^\W\d_])\.?", re
 _SPELLED = {"one": 1, "two": 2, "three": 3, "four": 4, "five": 5, "six": 6, "seven": 7, "eight": 8, "nine": 9}
 _SPELLED |= {"ten": 10, "twelve": 12, "fifteen": 15, "twenty": 20, "thirty": 30}
 _SHORT_DAYS = {"on": 1, "o/n": 1, "overnight": 1, "tn": 2, "t/n": 2, "sn": 3, "s/n": 3, "sw": 7, "s/w": 7}
-_ORDINAL = re.compile(rf"(y|yr|year|m|month)[ _-]?({_NUMBER})", re.IGNORECASE)
+_ORDINAL = re.compile(rf"(y|yr|year|m|month)[ _-]?({_NUMBER})(?: ?m(\d\d?))?", re.IGNORECASE)
+_PREFIXED = re.compile(r"(?i)^(?:yield|rate|zero|spot|par|swap|cmt|tenor|maturity)[ _]?(?=[\d.]+$)")
+_RANGE = re.compile(rf"({_NUMBER}) ?({_WORDS})? ?(?:-|to) ?({_NUMBER}) ?({_WORDS})\.?", re.IGNORECASE)
 _UNIT_NOTE = re.compile(r"(?i)[(\[,]? ?(?:\bin )?(?:%|\bbps?\b|\bbasis points\b|\bper ?cent\b|\bpct\b)[)\]]?")
 _FILLER = re.compile(r"(?i)\b(?:spreads?|oas|yields?|rated|rating|corporates?|corp|index|us|usd|ice|bofa)\b")
 _RISK_FREE = re.compile(r"(?i)\b(?:gov\w*|treasur\w+|tsy|ust|risk[ -]?(?:free|less)|rf|swaps?|ois|bunds?|gilts?)\b")
@@ -51,7 +53,7 @@ def read_heading(written: str) -> Heading:
     if text.lower() in _SHORT_DAYS:
         return Heading("", _SHORT_DAYS[text.lower()] / 365)
     if found := _ORDINAL.fullmatch(text):
-        return Heading("", _years(found[2], found[1]))
+        return Heading("", _years(found[2], found[1]) + int(found[3] or 0) / 12)
     parts, rest = _PART.findall(text), _PART.sub(" ", text).strip(" :,/")
     if len({_years(*part) for part in parts}) == 1 and len(rest.split()) > 2:  # a description that says it twice
         parts = parts[:1]
@@ -66,7 +68,7 @@ def _with_plain_numbers(written: str) -> str:
     """With decimals for the likes of "1 1/2", "Two-year", and the X1.5.Month and 1_5_month that programs write."""
     text = plain(re.sub("(?<=\\d)(?=[¼½¾])", " ", written)).replace("\u2044", "/")
     unit = rf"(?=[ ._-]?(?:{_WORDS})(?![^\W\d_]))"
-    text = re.sub(r"^X(?=\d[\d.]*(?:[A-Za-z]+)?$)", "", text)
+    text = re.sub(r"^X(?=\d[\d.]*(?:[A-Za-z]+)?$)", "", _PREFIXED.sub("", text))
     text = re.sub(rf"(?i)(?<![\w.])((?:[a-z]+_)?\d\d?)_(5|25|75){unit}", r"\1.\2", text)
     text = re.sub(rf"(?i)(?<=[a-z])\.(?=\d)|(?<=\d)\.(?=[a-z]){unit}", " ", text)
     text = re.sub(
@@ -79,6 +81,12 @@ def _with_plain_numbers(written: str) -> str:
         lambda found: str(_SPELLED[found[1].lower()]),
         text,
     )
+
+
+def middle_of(text: str) -> str | None:
+    """The maturity in the middle of a range: "2y" for "1-3 Yr"."""
+    found = _RANGE.fullmatch(plain(text))
+    return found and f"{(_years(found[1], found[2] or found[4]) + _years(found[3], found[4])) / 2:.10g}y"
 
 
 def _years(number: str, unit: str) -> float:
@@ -112,7 +120,9 @@ def in_years(headings: Sequence[Heading], unit: TenorUnit | None) -> list[float]
     numbers = {heading.tenor or 0.0 for heading in headings if heading.bare}
     long = [number for number in numbers if number > 12]
     monthly = all(number % 6 == 0 for number in long) and sum(number % 10 != 0 for number in numbers if number > 10) > 1
-    if unit is None and (monthly or max(long, default=0) > 150):
+    # Years all but always include 5 or 10; 3, 6, 12 and 30, 90 are the money market's months and days.
+    short = numbers.isdisjoint({5, 10}) and ({3, 6, 12} <= numbers or max(long, default=0) >= 60)
+    if unit is None and (monthly or short or max(long, default=0) > 150):
         raise InputError(
             f"the maturities up to {max(numbers):g} have no unit, and do not look like years; say which with "
             'tenor_unit = "months", "days" or "years" (--tenor-unit)'

@@ -18,21 +18,14 @@ from lattice.arrays import Floats
 from lattice.errors import InputError, located, warn
 from lattice.ratings.labels import span_of
 from ratinglattice.files.headings import Heading, TenorUnit, in_years, ratings_within, read_heading, unit_of_time
+from ratinglattice.files.keys import TENOR, counts_rows, key_columns
 from ratinglattice.files.series import Series, series_of
-from ratinglattice.files.tables import Table, filled_down, is_missing
+from ratinglattice.files.tables import Table, filled_down
 from ratinglattice.files.tables.reading import choose
 from ratinglattice.files.tidying import joined_histories, tidied
 
 MAX_LABELS = 4000
 _MOST_GROUPS = 100
-
-_DATE = re.compile(r"(?i)(?:\w+[ _]?)?(?:date|datum|fecha)|data|as[ _]?of|time[ _]?(?:period|stamp)")
-_RATING = re.compile(r"(?i)(?:\w+[ _])?(?:rating|grade)s?")
-_INSTRUMENT = re.compile(r"(?i)(?:instrument|product|inst)?[ _]?(?:type)?")
-_TENOR = re.compile(
-    r"(?i)(?:tenors?|terms?|maturit\w+|expiry|pillar|horizon|laufzeit|[eé]ch[eé]ance|plazo|ttm|time|t|years?|yrs?"
-    r"|months?|days)(?:[ _(\[].*)?"
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,12 +110,12 @@ def _groups(table: Table) -> list[Table]:
     """The table cut up by a column of text, if only that tells apart quotes with the same keys."""
     sample = table.take(rows=np.arange(0, len(table), len(table) // 100 + 1))
     texts = [at for at in range(table.width) if sample.kind(at) == "text"]
-    keys = _key_columns(table, False) if len(texts) > 1 else {}
+    keys = key_columns(table, False) if len(texts) > 1 else {}
     if "name" not in keys:
         return [table]
     rows = list(zip(*map(table.text, keys.values()), strict=True))
-    for column in texts if len(set(rows)) < len(rows) else ():
-        cells = table.cells[:, column]
+    for column in sorted(set(texts) - set(keys.values())) if len(set(rows)) < len(rows) else ():
+        cells = np.array(filled_down(table.text(column)), dtype=object)
         names = list(dict.fromkeys(cells))
         if len(names) <= _MOST_GROUPS and all(names) and len(set(zip(rows, cells, strict=True))) == len(rows):
             rest = np.arange(table.width) != column
@@ -152,7 +145,11 @@ def read_panel(
                 table,
                 header=tuple(column if text == column else own for text, own in zip(row, table.header, strict=True)),
             )
-    keys = _key_columns(table, timed)
+    chosen = None if column is None else table.find(column)
+    if chosen is not None and read_heading(table.header[chosen]).tenor is None and table.kind(chosen) == "number":
+        # Beside the column asked for, one headed "1 Month" holds changes, not quotes.
+        table = table.take(columns=[read_heading(name).tenor is None for name in table.header])
+    keys = key_columns(table, timed)
     for key in keys.keys() - {"date"}:
         if len(set(table.text(keys[key]))) > MAX_LABELS:
             raise table.error(f"has more than the limit of {MAX_LABELS:,} {key}s; keep those needed", column=keys[key])
@@ -166,7 +163,9 @@ def read_panel(
         if "name" not in keys and len(values) == 1 and (coded or any(map(span_of, set(within)))):  # as in "BBB 5y"
             names = np.array(within)[:, None]
     else:
-        tenors, names = _keys_across(table, [table.header[at] for at in values], tenor_unit or _stated_time(table, 0))
+        tenors, names = _keys_across(
+            table, [table.header[at] for at in values], tenor_unit or _stated_time(table, 0), column
+        )
     if "name" in keys:
         names = _names_down(table, keys["name"], names, values)
     dates = table.dates(keys["date"], day_first=day_first) if "date" in keys else None
@@ -202,74 +201,6 @@ def _stated_time(table: Table, column: int) -> TenorUnit | None:
     return next(filter(None, map(unit_of_time, [table.header[column], *captions, *said])), None)
 
 
-def _sample(table: Table, column: int) -> list[str]:
-    return [text for text in table.cells[:: len(table) // 100 + 1, column].tolist() if not is_missing(text)]
-
-
-def _share(table: Table, column: int, ratings: bool) -> float:
-    """The share of a column's cells that are ratings, or else maturities with their units."""
-    headings = [read_heading(text) for text in _sample(table, column)]
-    hits = [bool(span_of(h.name)) if ratings else h.tenor is not None and not h.bare for h in headings]
-    return sum(hits) / max(len(hits), 1)
-
-
-def _key_columns(table: Table, timed: bool) -> dict[str, int]:
-    """The columns that hold the "date", the "tenor" and the "name", where there are such."""
-    headings = [read_heading(name) for name in table.header]
-    free = [at for at, heading in enumerate(headings) if heading.tenor is None and not span_of(heading.name)]
-    sample = table.take(rows=np.arange(0, len(table), len(table) // 100 + 1))
-    kinds = {at: sample.kind(at) for at in free}
-    across = any(heading.tenor for heading in headings)
-    keys: dict[str, int] = {}
-
-    def claim(key: str, *choices: list[int]) -> None:
-        found = [at for choice in choices for at in choice if at not in keys.values()]
-        if found:
-            keys[key] = found[0]
-
-    named = [at for at in free if _TENOR.fullmatch(table.header[at]) and not _DATE.fullmatch(table.header[at])]
-    dated = [at for at in free if kinds[at] == "date"]
-    spelled = [at for at in free if kinds[at] != "date" and _share(table, at, ratings=False) > 0.5]
-    if spelled and all(heading.bare for heading in headings if heading.tenor):
-        across = False  # the numbers in the header name ratings
-    if not across:
-        maturing = [at for at in dated if re.match("(?i)matur|expir|pillar", table.header[at])]
-        claim("tenor", spelled, [at for at in named if kinds[at] != "date"], maturing, dated[-1:] * timed)
-    if "tenor" in keys:  # a ticker or an end date only says again which maturity a row has
-        free = [at for at in free if not _mirrors(table, at, keys["tenor"])]
-        dated = [at for at in dated if at in free]
-    dated.sort(key=lambda at: not _DATE.fullmatch(table.header[at]))
-    claim("date", dated, [at for at in free if _DATE.fullmatch(table.header[at]) and kinds[at] == "number"])
-    texts = [at for at in free if kinds[at] == "text" and not _DATE.fullmatch(table.header[at])]
-    # Remarks on a few rows name no curve, and nor do the kinds of instrument that make one up.
-    texts = [at for at in texts if _share(table, at, ratings=True) or not _is_remark(table, at, keys)]
-    claim("name", sorted(texts, key=lambda at: -_share(table, at, ratings=True)))
-    if "name" not in keys:
-        claim("name", [at for at in free if _RATING.fullmatch(table.header[at]) and kinds[at] == "number"])
-    if not keys and not across and table.width > 1 and len(table) > 1:
-        claim("tenor", [at for at in free[:2] if at == 0 or _counts_rows(table, 0) if not _counts_rows(table, at)])
-    return keys
-
-
-def _is_remark(table: Table, column: int, keys: dict[str, int]) -> bool:
-    if not keys or len(set(zip(*map(table.text, keys.values()), strict=True))) < len(table):
-        return False
-    return "" in table.text(column) or bool(_INSTRUMENT.fullmatch(table.header[column]))
-
-
-def _mirrors(table: Table, column: int, tenor: int) -> bool:
-    own, tenors = table.text(column), table.text(tenor)
-    alike = 1 < len(set(own)) == len(set(tenors)) == len(set(zip(own, tenors, strict=True)))
-    return alike and _share(table, column, ratings=True) < 0.5
-
-
-def _counts_rows(table: Table, column: int) -> bool:
-    """Row numbers, as pandas and R write them."""
-    cells = table.text(column)[:50]
-    unnamed = re.fullmatch(r"(?i)|unnamed.*|index|id|no\.?|#|row", table.header[column])
-    return bool(unnamed) and table.width > 2 and cells in [[str(k + at) for k in range(len(cells))] for at in (0, 1)]
-
-
 def _value_columns(table: Table, others: list[int], tenors_down: bool, column: str | None) -> list[int]:
     chosen = None if column is None else table.find(column)
     if chosen in others and (tenors_down or read_heading(table.header[chosen]).tenor is None):
@@ -280,12 +211,12 @@ def _value_columns(table: Table, others: list[int], tenors_down: bool, column: s
         values = maturities
     else:
         figures = [at for at in others if span_of(headings[at].name) or table.kind(at) in ("number", "empty")]
-        values = [at for at in figures if not _counts_rows(table, at)]
+        values = [at for at in figures if not counts_rows(table, at)]
         if tenors_down:  # days or years beside the maturity only say it again
-            values = [at for at in values if not _TENOR.fullmatch(table.header[at])] or values
+            values = [at for at in values if not TENOR.fullmatch(table.header[at])] or values
     if not values:
         raise table.error("has no column of quotes; give numbers under maturities such as 3m and 10y, or under ratings")
-    left = [at for at in others if at not in values and not _counts_rows(table, at)]
+    left = [at for at in others if at not in values and not counts_rows(table, at)]
     if numbers := [repr(table.header[at]) for at in left if table.kind(at) == "number"]:
         warn(f"{table.source}: left out the numbers under {', '.join(numbers[:8])}, as holding no quotes at a maturity")
     if words := [repr(table.header[at]) for at in left if table.kind(at) in ("text", "date")]:
@@ -311,17 +242,22 @@ def _tenors_down(
     return np.array(list(map(dict(zip(headings, years, strict=True)).get, cells)))
 
 
-def _keys_across(table: Table, headers: list[str], unit: TenorUnit | None) -> tuple[Floats, NDArray[np.str_]]:
+def _keys_across(
+    table: Table, headers: list[str], unit: TenorUnit | None, wanted: str | None
+) -> tuple[Floats, NDArray[np.str_]]:
     headings = [read_heading(header) for header in headers]
     names = [heading.name for heading in headings]
     if headings[0].tenor is None:
         return np.full((1, 1), np.nan), np.array([names])
     tenors = _years(table, headings, unit)
     # "3-Month Bill" and "10-Year Note" are one curve; "A 5y" and "BBB 10y" are two.
-    if len(set(tenors)) == len(tenors) and not any(map(span_of, names)):
+    if len(set(tenors)) == len(tenors) and not any(map(span_of, names)) and wanted not in names:
         if coded := [at for at, name in enumerate(names) if name and not series_of(headers[at])]:
             example = f"{tenors[coded[0]]:.4g} years from {headers[coded[0]]!r}"
             table.note(f"maturities are read from within the headings, as {example}")
+        if coded and len(set(names)) > 1 and 2 * max(map(names.count, names)) > len(names):
+            odd = min(range(len(names)), key=lambda at: names.count(names[at]))
+            warn(f"{table.source}: {headers[odd]!r} is unlike the other headings, but is read as part of their curve")
         names = [""] * len(names)
     return np.array([tenors]), np.array([names])
 

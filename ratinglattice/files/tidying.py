@@ -1,13 +1,14 @@
 """What publishers put around quotes, taken away, so that each key has one column or one row of headings."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from lattice.errors import warn
 from lattice.ratings.labels import span_of
-from ratinglattice.files.headings import read_heading, unit_of_time
+from ratinglattice.files.headings import middle_of, read_heading, unit_of_time
 from ratinglattice.files.series import series_of
 from ratinglattice.files.tables import Table, filled_down, is_missing, looks_like_date, looks_like_number
 from ratinglattice.files.tables.grid import check_size
@@ -18,7 +19,8 @@ _SDMX = re.compile(r"(?i)obs.value|time.period|key|.*(?:tenor|maturity|rating).*
 
 
 def tidied(table: Table) -> Table:
-    for step in (_upright, _without_fillers, _without_attributes, _with_whole_headings, _with_whole_keys, _coded_only):
+    steps = (_upright, _without_fillers, _without_attributes, _with_whole_headings, _with_whole_keys)
+    for step in (*steps, _at_middles, _coded_only):
         table = step(table) if len(table) else table
     return table
 
@@ -54,6 +56,12 @@ def _upright(table: Table) -> Table:
     """With any dates running down, and with a first row of quotes given back if it was taken for a header."""
     first, rest = table.header[0], table.header[1:]
     if rest and 2 * sum(map(looks_like_date, rest)) > len(rest):
+        # Before the dates may stand a currency or the like, which is the same in every row.
+        start = next(at for at, name in enumerate(table.header) if looks_like_date(name))
+        alike = [at for at in range(start) if len(set(table.text(at))) == 1]
+        if alike and len(alike) == start - 1:
+            table.note(f"left out the text under {', '.join(repr(table.header[at]) for at in alike)}")
+            table = table.take(columns=np.delete(np.arange(table.width), alike))
         return table.transposed()
     heading = read_heading(first)
     labelled = looks_like_date(first) or span_of(first) or (heading.tenor is not None and not heading.name)
@@ -144,6 +152,24 @@ def _merged(table: Table, columns: list[int], mark: str, name: str) -> Table:
     return replace(table, header=tuple(header), cells=cells).take(
         columns=np.delete(np.arange(table.width), columns[1:])
     )
+
+
+def _at_middles(table: Table) -> Table:
+    """An index quotes by ranges of maturity. Each quote is put at its range's middle."""
+
+    def middles(labels: Collection[str]) -> dict[str, str]:
+        found = {text: middle for text in labels if (middle := middle_of(text))}
+        return found if len(found) > 1 and all(read_heading(text).tenor is None for text in labels) else {}
+
+    found = middles(table.header)
+    table = replace(table, header=tuple(found.get(name, name) for name in table.header))
+    for at in range(table.width):
+        if any(map(middle_of, table.cells[:3, at])) and (down := middles(dict.fromkeys(table.text(at)))):
+            table, found = replace(table, cells=table.cells.copy()), down
+            table.cells[:, at] = [down.get(text, text) for text in table.text(at)]
+    for text, middle in list(found.items())[:1]:
+        warn(f"{table.source}: each range of maturities is read as its middle, as {text!r} is as {middle}")
+    return table
 
 
 def _coded_only(table: Table) -> Table:

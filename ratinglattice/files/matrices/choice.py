@@ -14,7 +14,7 @@ from ratinglattice.files.matrices.layouts import label_column, long_columns
 from ratinglattice.files.matrices.names import identity, role
 from ratinglattice.files.matrices.repairs import rejoined, repaired
 from ratinglattice.files.tables import Table, filled_down, looks_like_number, option
-from ratinglattice.files.tables.reading import choose
+from ratinglattice.files.tables.reading import choose, matching
 
 _MAX_ROWS = 200_000
 _SPELLED: dict[str, float] = dict(
@@ -24,12 +24,13 @@ _SPELLED |= {"twelve": 12, "fifteen": 15, "twenty": 20, "half": 0.5}
 _PER_YEAR = {"y": 1, "j": 1, "a": 1, "q": 4, "m": 12, "w": 52, "d": 365}
 _ADJECTIVES = {"annual": 1.0, "yearly": 1.0, "semiannual": 0.5, "quarterly": 0.25, "monthly": 1 / 12}
 _HORIZON = re.compile(
-    rf"(?<![\w.-])(?:(\d{{1,3}}(?:[.,]\d+)?|{'|'.join(_SPELLED)})[ -]?"
+    rf"(?<![\w.])(?<!\w-)(?:(\d{{1,3}}(?:[.,]\d+)?|{'|'.join(_SPELLED)})[ -]?"
     r"(years?|yrs?|y|months?|mos?|m|quarters?|weeks?|days?|jahre?|monate?|ans?|años?|mois|meses)|(semi-?annual|annual|yearly|quarterly|monthly))\b"
     r"(?![ -](?:history|sample|study|(?:global )?(?:corporate )?default|cohorts|data|update|report))"
 )
 _OF_A_MATRIX = re.compile(r"(?: (?!average|mean|historical)[a-z-]+){0,4} (?:transition|migration|matri[xc])")
 _IS_HORIZON = re.compile(r"horizon|tenor|^period\b|^\w*matri(?:x|ce|z)\W*\d+ \w+\W*$")
+_LEADING = re.compile(r"(?:\bafter|(?:transitions?|migrations?|matrix|rates|probabilities)(?: over| à|,|:| -)?) \(?$")
 _KEYED = re.compile(r"((?:\w+ )?horizon|period)(?: (?:in )?\(?(year|month)s\)?)? ?[:=,][ ,]*(\d{1,3}(?:\.\d+)?)")
 _DATE = r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}"
 
@@ -57,6 +58,7 @@ def _horizon(table: Table) -> tuple[float, str, bool] | None:
     """The horizon named nearest the figures, its words, and whether they surely mean the matrix's own."""
     for line in (table.header[0], *reversed(table.title), table.source.partition(", sheet '")[2][:-1]):
         text = plain(line).lower().replace("_", " ")
+        text = re.sub(r"^year (\d\d?)$", r"\1 years", text)
         if keyed := _KEYED.fullmatch(text):
             # A bare 12 may as well count months.
             return float(keyed[3]) / (12 if keyed[2] == "month" else 1), line, bool(keyed[2]) or float(keyed[3]) < 6
@@ -67,11 +69,9 @@ def _horizon(table: Table) -> tuple[float, str, bool] | None:
                 return 1.0 if 1 in counted else min(counted or years), line, False
             alone = not re.search(r"[a-z]{3}", _HORIZON.sub("", text).replace("from", ""))
             # A "10-year average" may be of one-year matrices.
-            return (
-                years.pop(),
-                line,
-                alone or bool(_OF_A_MATRIX.match(text, found[0].end()) or _IS_HORIZON.search(text)),
-            )
+            led = _LEADING.search(text[: found[0].start()]) and not re.search("averag|mean", text[found[0].end() :])
+            named = _OF_A_MATRIX.match(text, found[0].end()) or _IS_HORIZON.search(text) or (led and max(years) <= 10)
+            return years.pop(), line, alone or bool(named)
     return _hinted_horizon(table)
 
 
@@ -115,19 +115,36 @@ def choose_matrix(tables: list[Table], wanted: str | int | None, period: float |
         if len(table) > _MAX_ROWS or table.width > 1000:
             raise table.error(f"has {len(table):,} rows and {table.width:,} columns, too many for a transition matrix")
     parts = [part for table in rejoined(tables) for part in _by_horizon(repaired(table))]
-    if wanted is None and len(parts) > 1:
-        fitting = [at for at, part in enumerate(parts) if long_columns(part) or label_column(part)[1] > 1]
+    named = parts if wanted is None else matching(parts, wanted)
+    if len(named) > 1:
+        fitting = [part for part in named if long_columns(part) or label_column(part)[1] > 1]
         if period is not None and len(fitting) > 1:
-            fitting = [at for at in fitting if math.isclose((_horizon(parts[at]) or (0,))[0], period, rel_tol=0.02)]
+            fitting = [part for part in fitting if math.isclose((_horizon(part) or (0,))[0], period, rel_tol=0.02)]
         if len(fitting) == 1:
-            wanted = fitting[0] + 1
-            parts[fitting[0]].note(f"of {len(parts)} tables, the matrix read is {option('table', wanted)}")
+            wanted = parts.index(fitting[0]) + 1
+            fitting[0].note(f"of {len(parts)} tables, the matrix read is {option('table', wanted)}")
     return choose(parts, wanted)
 
 
 def _by_horizon(table: Table) -> list[Table]:
     """Each matrix of a table, with any horizon that a column gives moved to its title."""
-    return [part for whole in _unstacked(table) for part in _by_column(_without_horizon(whole))]
+    wholes = [whole for part in _abreast(table) for whole in _unstacked(part)]
+    return [part for whole in wholes for part in _by_column(_without_horizon(whole))]
+
+
+def _abreast(table: Table) -> list[Table]:
+    """Matrices side by side that share their rows' labels, each under a heading of its own."""
+    states = [identity(name) for name in table.header]
+    first = next((at for at, name in enumerate(table.header) if span_of(name)), 0)
+    starts = [at for at, state in enumerate(states) if state == states[first]]
+    rows = [row for row in table.subheaders if len({row[at] for at in starts} - {""}) == len(starts)]
+    if not (first and len(starts) > 1 and rows):
+        return [table]
+    titles = tuple(line for line in table.title if not all(rows[-1][at] in line for at in starts))
+    return [
+        replace(table.take(columns=[*range(first), *range(start, end)]), title=(*titles, rows[-1][start]))
+        for start, end in itertools.pairwise([*starts, table.width])
+    ]
 
 
 def _without_horizon(table: Table) -> Table:
@@ -168,17 +185,20 @@ def _unstacked(table: Table) -> list[Table]:
     named = [key for key in keys if key]
     if len(set(named)) * 2 > len(named):
         return [table]
-    for column in others:
-        groups: dict[str, list[int]] = {}
-        for row, name in enumerate(filled_down(table.text(column))):
-            groups.setdefault(name, []).append(row)
-        size = len(set(named))
+    others = [at for at in others if 2 * len(set(table.text(at))) <= len(table)][:6]
+    for columns in (chosen for count in (1, 2, 3) for chosen in itertools.combinations(others, count)):
+        groups: dict[tuple[str, ...], list[int]] = {}
+        for row, names in enumerate(zip(*(filled_down(table.text(at)) for at in columns), strict=True)):
+            groups.setdefault(names, []).append(row)
         held = [[keys[row] for row in rows if keys[row]] for rows in groups.values()]
         distinct = all(len(set(group)) == len(group) for group in held)
-        if distinct and len(groups) * size <= 2 * len(named):
-            rest = [at for at in range(table.width) if at != column]
-            heading = table.header[column]
-            return [_titled(table.take(rows, rest), _group_title(heading, name)) for name, rows in groups.items()]
+        if distinct and len(groups) * len(set(named)) <= 2 * len(named):
+            rest = [at for at in range(table.width) if at not in columns]
+            headings = [table.header[at] for at in columns]
+            return [
+                replace(table.take(rows, rest), title=(*table.title, *map(_group_title, headings, names)))
+                for names, rows in groups.items()
+            ]
     return [table]
 
 

@@ -8,13 +8,16 @@ from lattice.ratings.labels import is_default, plain, span_of
 
 _WORDS = {
     "withdrawn": r"n ?r|w ?r|w ?d|w|wo?r other|not rated|unrated|non rated|no rating|(ratings? )?withdra\w+( .*)?"
-    r"|paid( off| in full)?|pif|matured|repaid|redeemed|disc(ontinued)?|exit(s|ed)?|censored|(nr|wr|wd) (nr|wr|wd)",
+    r"|paid( off| in full)?|pif|matured|repaid|redeemed|disc(ontinued)?|exit(s|ed)?|censored"
+    r"|non not[ée]s?|retir(é|ad[ao])s?|zurückgezogen|(nr|wr|wd) (nr|wr|wd)",
     "count": r"n|obs|observations|(n|no|nb|num|number)( of)? \w+.*|number|counts?|(\w+ )+count|issuers|obligors|firms"
     r"|(issuer|obligor|firm) (months|years)|companies|cohort( size)?|(ratings )?outstanding|sample( size)?",
     "total": r"(row |col |column |grand )?(totals?|sum|summe)( .*)?|all( .*)?|check",
     "summary": r"(up|down)grade[sd]?( .*)?|stable|stability( .*)?|unchanged|average|mean|index|id|rank|row",
     "deviation": r"(st|std|standard) ?(dev|deviations?|err|errors?)?|stdev|s d|s e|se|sigma",
 }
+_FOOTNOTE = re.compile(r" ?(?:[¹²³⁰-⁹§]+|\[\w\]|\([\dd-g]\))$")
+_FOREIGN_DEFAULT = ("ausfall", "défaut", "defaut", "incumplimiento", "impago")
 _DECORATION = re.compile(r"(?i)^(?:(?:to|from|rating|p|prob|pct)[ _.:]+|\*\*)|(?:[ _]*[(\[]?(?:%|pct)[)\]]?|\*\*)$")
 
 
@@ -24,7 +27,7 @@ def role(label: str) -> str | None:
     if span_of(plain(label)):
         return None
     text = re.sub(r"(?i)\(?%\)?|\b(?:rates?|probability)$", "", plain(label)).strip()
-    if text and (is_default(text) or text.casefold() in ("pd", "ausfall", "défaut", "defaut")):
+    if text and (is_default(text) or text.casefold() in ("pd", *_FOREIGN_DEFAULT)):
         return "default"
     words = " ".join(re.findall(r"[^\W_]+", text.replace("#", " number ").casefold()))
     return next((name for name, pattern in _WORDS.items() if re.fullmatch(pattern, words)), None)
@@ -33,7 +36,7 @@ def role(label: str) -> str | None:
 @lru_cache(maxsize=4096)
 def state_name(label: str) -> str:
     """BBB from "To BBB", "BBB (%)" or "**BBB**". A label that names no rating, default or withdrawal is kept."""
-    bare = _DECORATION.sub("", label[:80])
+    bare = _DECORATION.sub("", _FOOTNOTE.sub("", label[:80]))
     return bare if bare != label and (span_of(bare) or role(bare) in ("default", "withdrawn")) else label
 
 

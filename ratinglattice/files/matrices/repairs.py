@@ -63,13 +63,17 @@ def _undecorated(table: Table) -> Table:
 
 
 def _with_deviations_in_line(table: Table) -> Table:
-    """A pasted row of figures in brackets has no label, so it starts a cell too early."""
-    early = [bool(_BRACKETED.fullmatch(row[0])) and not row[-1] for row in table.cells]
-    if not any(early) or early[0]:
-        return table
+    """A row of figures in brackets may start a cell early, for lack of a label, or repeat the label above."""
     cells = table.cells.copy()
-    cells[early] = np.roll(cells[early], 1, axis=1)
-    return replace(table, cells=cells)
+    for above, row in zip(table.cells, cells[1:], strict=False):
+        if _BRACKETED.fullmatch(row[0]) and not row[-1]:
+            row[:] = np.roll(row, 1)
+        elif row[0] == above[0] and all(map(_BRACKETED.fullmatch, row[1:])):
+            row[0] = ""
+    # One SD is selective default, but one beside each rating is its standard deviation.
+    repeated = [name for name in table.header if name.lower() == "sd"][1:]
+    header = tuple("std. dev." if repeated and name.lower() == "sd" else name for name in table.header)
+    return replace(table, header=header, cells=cells)
 
 
 def _with_signs(table: Table) -> Table:

@@ -239,7 +239,7 @@ class _Scanner:
         key = self._key(at)
         if self._continues(block, at) and self._key(block.body[-1]) != key:
             return True
-        if key == self._key(block.header) and not self._is_figure(key):
+        if block.body and key == self._key(block.header) and not self._is_figure(key):
             return True
         apart = self._after_break(aside[0] if aside else at)
         return apart and not looks_like_date(key) and self._is_reshaped(block, at)

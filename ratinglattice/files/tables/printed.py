@@ -2,18 +2,18 @@
 
 import re
 
-from ratinglattice.files.tables.grid import Grid, Typed, check_size
+from ratinglattice.files.tables.grid import Grid, Typed
 
 _LITERAL = re.compile(r"\s*(?:[\w.]+ ?= ?)?(?:[\w.]+\()?(\[[\s\[]*[-.\d][-+\d.eE\s\[\],;]+)\)?;?\s*")
+_LONGEST = 1_000_000
 _COLUMNS = re.compile(r" *Columns? \d+(?: through \d+)? *")
 
 
 def read_literal(text: str) -> Grid | None:
     """An array in brackets, such as P = [1 0; 0 1] or array([[1., 0.], [0., 1.]])."""
-    found = _LITERAL.fullmatch(text)
+    found = _LITERAL.fullmatch(text) if len(text) <= _LONGEST else None
     if not found:
         return None
-    check_size(len(text) // 4)
     parts = re.split(r"\]" if found[1].count("[") > 1 else r"[;\n]", found[1])
     rows: list[list[str]] = [list(map(Typed, cells)) for part in parts if (cells := re.findall(r"[^\s\[\],;]+", part))]
     return Grid(rows, range(1, len(rows) + 1), row_word="row", exact=True)
@@ -29,6 +29,8 @@ def undressed(text: str) -> str:
         text = re.sub(r"\[,(\d+)\]", r"  V\1", re.sub(r"\[(\d+),\]", r"   \1", text))
     if re.search(r"  \\ *\n", head):  # pandas' sign that more columns follow
         text = re.sub(r"(?m)  \\ *$", "", text)
+    if re.search(r"(?m)^-+\+-+.*\n.*\|(?: +[\d.,]+){3}", head):  # Stata's bars only fence off labels and totals
+        text = re.sub(r"(?m)^[-+]+$", "", text).replace("|", " ")
     return _rejoined(text) if "Columns 1 through" in head else text
 
 

@@ -80,13 +80,7 @@ def read_tables(
 
 def choose(tables: list[Table], wanted: str | int | None) -> Table:
     """One of the tables, with a note of the text around it that is not read."""
-    text = str(wanted).strip().casefold()
-    found = tables
-    if wanted is not None:
-        found = [table for number, table in enumerate(tables, 1) if str(number) == text]
-        if not found and not text.isdigit():
-            found = [table for table in tables if text in (line.casefold() for line in _names(table))]
-            found = found or [table for table in tables if text in " ".join(_names(table)).casefold()]
+    found = tables if wanted is None else matching(tables, wanted)
     if len(found) == 1:
         _report(found[0])
         return found[0]
@@ -99,6 +93,16 @@ def choose(tables: list[Table], wanted: str | int | None) -> Table:
         f"{file}: {problem}it holds {len(tables)} table{'s' * (len(tables) > 1)} "
         f"({listing}{'; ...' * (len(tables) > _LISTED)}); choose one, as with {option('table', 1)}{by_sheet}"
     )
+
+
+def matching(tables: list[Table], wanted: str | int) -> list[Table]:
+    """The table of this number, or those with these words in their titles. A year counts as a word."""
+    text = str(wanted).strip().casefold()
+    found = [table for number, table in enumerate(tables, 1) if str(number) == text]
+    if found or (text.isdigit() and len(text) != 4):
+        return found
+    found = [table for table in tables if text in (line.casefold() for line in _names(table))]
+    return found or [table for table in tables if text in " ".join(_names(table)).casefold()]
 
 
 def _names(table: Table) -> tuple[str, ...]:

@@ -155,7 +155,14 @@ def read_frame(frame: pd.DataFrame) -> Grid:
     parts = [(name, column) for name, column in frame.items()]
     if index.dtype.kind not in "iu" or index.name is not None or _is_labelling(index, frame):
         parts[:0] = [(name, index.get_level_values(level)) for level, name in enumerate(index.names)]
-    header = [as_text(name[-1] if isinstance(name, tuple) else name) for name, _ in parts]
+    # Columns named in several levels go by the last, or if that repeats by all: ("BBB", "5y") is "BBB 5y".
+    levels = [-1] if frame.columns.get_level_values(-1).is_unique else range(frame.columns.nlevels)
+    header = [
+        " ".join(as_text(name[at]) for at in levels).strip() or as_text(name[0])
+        if isinstance(name, tuple)
+        else as_text(name)
+        for name, _ in parts
+    ]
     header = ["" if re.fullmatch(r"Unnamed: \d+", name) else name for name in header]
     columns = [
         [

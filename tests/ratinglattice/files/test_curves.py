@@ -193,7 +193,7 @@ def test_column_chooses_a_curve_or_a_side(file):
         ("Tenor,Rate\n3,4\n12,4\n24,5\n60,5\n", {}, "tenor_unit"),
         ("Spreads at 40% recovery\nTenor,Rate\n1y,40\n2y,50\n", {"unit": None}, "has no unit"),
         ("Tenor,Rate\n", {}, "no quotes"),
-        ("Rating,1-3 Yr,3-5 Yr\nA,1,2\nB,2,3\n", {}, "several columns"),
+        ("Rating,Short,Long\nA,1,2\nB,2,3\n", {}, "several columns"),
     ],
 )
 def test_what_is_in_doubt_is_asked(file, text, options, message):

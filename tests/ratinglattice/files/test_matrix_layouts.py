@@ -85,6 +85,11 @@ LAYOUTS = {
     "page break": "From A BBB BB D NR\nA 81 7.2 1.8 0 10\nwww.example.com/ratings March 28, 2024 53\n54\nTable 21\n"
     "From A BBB BB D NR\nBBB 4 68 7.2 0.8 20\nBB 0 5 41 4 50\n",
     "bands of columns": FRAME.to_string(line_width=18),
+    "footnote marks": "From,A¹,BBB,BB,Default [2]\n" + ROWS,
+    "deviations in columns": "From,A,sd,BBB,sd,BB,sd,D,sd\n" + re.sub(r",(\d+)", r",\1,1.2", ROWS),
+    "stata": "      |    A  BBB   BB    D | Total\n------+---------------------+------\n"
+    + "".join("{:>5} |{:>5}{:>5}{:>5}{:>5} |   100\n".format(*row.split(",")) for row in ROWS.split()),
+    "gap under a header with no corner": ",A,BBB,BB,D,NR\n\n" + WITH_NR,
     "knitr": "".join(f"## {line}\n" for line in FRAME.to_string().split("\n")),
     "numpy header": "# " + FRAME.to_csv(index=False),
     "structured finance": "%,Asf,BBBsf,BBsf,Dsf\n" + ROWS,
@@ -282,6 +287,7 @@ def test_headings_whose_signs_a_program_took_away(tmp_path, header):
         LONG.rename(columns={"probability": "3Y"}).to_csv(index=False),
         "Horizon," + HEAD + "".join(f"36m,{row}\n" for row in ROWS.split()),
         "Horizon (years):,3\n\n" + HEAD + ROWS,
+        *(f"{title}\n{HEAD}{ROWS}" for title in ("Year 3", "Matrix (3-year)", "--Three-year transition rates--")),
         "Migrationsmatrix 3 Jahre\n" + HEAD + ROWS,
         json.dumps({"period": 3.0, "ratings": LABELS, "matrix": P.tolist()}),
     ],
@@ -296,6 +302,8 @@ def test_a_horizon_is_found_wherever_it_is_stated(tmp_path, text):
     "text",
     [
         LONG.assign(**{"3Y": LONG["probability"], "1Y": 0.25}).drop(columns="probability").to_csv(index=False),
+        ",One-year,,,,Three-year,,,\nFrom,A,BBB,BB,D,A,BBB,BB,D\n"
+        + "".join(f"{one},{three.partition(',')[2]}\n" for one, three in zip(OTHER.split(), ROWS.split(), strict=True)),
         "From,Horizon,A,BBB,BB,D\n"
         + "".join(
             one.replace(",", ",1,", 1) + "\n" + three.replace(",", ",3,", 1) + "\n"
@@ -319,3 +327,10 @@ def test_a_hint_of_another_horizon_is_a_warning(tmp_path, name, text):
     migration, said = _read(tmp_path, text, name)
     assert migration.period == 1
     assert "--period 3" in said
+
+
+def test_table_and_period_choose_together(tmp_path):
+    parts = {(2022, 1): OTHER, (2022, 3): OTHER, (2023, 1): OTHER, (2023, 3): ROWS}
+    rows = "".join(f"{year},{years},{row}\n" for (year, years), part in parts.items() for row in part.split())
+    migration, _ = _read(tmp_path, "Cohort,Horizon," + HEAD + rows, table=2023, period=3)
+    np.testing.assert_allclose(migration.transition(3), P, atol=1e-14)

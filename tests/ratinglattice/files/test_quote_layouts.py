@@ -4,11 +4,13 @@ import datetime
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from lattice.errors import InputError, collecting
 from ratinglattice.files.curves import read_curve, read_spreads
 from ratinglattice.files.headings import read_heading
+from ratinglattice.files.history import estimate_volatility
 
 DAYS = [datetime.date(2024, 3, day) for day in (13, 14, 15, 18)]
 TODAY = DAYS[2]
@@ -94,6 +96,10 @@ CURVES = {
     "unit in the row's label": "Maturity,5,10,20\nYield (%)," + ",".join(str(rate(TODAY, t)) for t in TENORS),
     "mark of no quote": row("Date,30y", "{}y (%)") + history("%Y-%m-%d,-999.99"),
     "parameters above": "Currency,Euro\nCoupon_freq,1\nLLP,20\nUFR,3.3\n" + listed("{tenor},{rate}%", [TODAY]),
+    "dates across": "Currency,Tenor,"
+    + ",".join(map(str, DAYS))
+    + "".join(f"\nUSD,{t}Y," + ",".join(f"{rate(day, t)}%" for day in DAYS) for t in TENORS),
+    "numbered yields": row("date", "yield_{}") + history(cell="{}%"),
     "json lists": json.dumps({"unit": "percent", "tenors": TENORS, "rates": [rate(TODAY, t) for t in TENORS]}),
     "json object": json.dumps({"currency": "USD", "rates": {f"{t}Y": f"{rate(TODAY, t)}%" for t in TENORS}}),
 }
@@ -101,6 +107,8 @@ GRIDS = {
     "long names": row("Curve", "{}Y") + grid("USD Corporate {} Curve"),
     "over treasuries": row("Rating", "{}Y") + grid(cell="T+{}"),
     "pasted": "Spreads in basis points\n" + (row("Rating", "{}") + grid()).replace(",", " "),
+    "ranges of maturity": "Rating,3-7Y,7 to 13 years,15y-25y\n" + grid(),
+    "classes beside ratings": row("Class,Rating", "{}Y") + grid("IG,{}").replace("IG,BB,", "HY,BB,"),
     "coded columns": turned("EUR_CORP_{}"),
     "rated columns": turned("{}-rated"),
     "merged ratings": "Rating,Tenor,Spread\n"
@@ -141,7 +149,15 @@ def test_spreads_in_any_layout(file, name):
     [
         *[("X1.5.Month", 0.125), ("1_5_month", 0.125), ("X10.Yr", 10), ("X0.5", 0.5), ("y_0_5y", 0.5), (".5y", 0.5)],
         *[("1 1/2 Y", 1.5), ("2½ yr", 2.5), ("1/4", 0.25), ("Five-year", 5), ("twenty-five year", None)],
-        *[("US2YT=RR", 2), ("ZC025YR", 0.25), ("SR_1Y6M", 1.5), ("6ヶ月", 0.5), ("5y5y", None), ("SW", 7 / 365)],
+        *[
+            ("Y1_M6", 1.5),
+            ("US2YT=RR", 2),
+            ("ZC025YR", 0.25),
+            ("SR_1Y6M", 1.5),
+            ("6ヶ月", 0.5),
+            ("5y5y", None),
+            ("SW", 7 / 365),
+        ],
     ],
 )
 def test_maturities_as_programs_write_them(text, years):
@@ -170,3 +186,31 @@ def test_sectors_are_tables_to_choose_from(file):
 def test_own_labels_that_hold_ratings_are_kept(file):
     own = [f"Local {rating}" for rating in RATINGS]
     assert list(read_spreads(file(turned("Local {}")), quote="zero", unit="bp", ratings=own)) == own
+
+
+@pytest.mark.parametrize("header", ["1,3,6,12", "7,30,60,90"])
+def test_bare_money_market_maturities_are_asked_about(file, header):
+    with pytest.raises(InputError, match="tenor_unit"):
+        read_curve(file(f"Date,{header}\n2024-03-15,1,2,3,4\n"), quote="zero", unit="%")
+
+
+def test_changes_beside_the_chosen_column_are_not_maturities(file):
+    path = file("Name,Yield,1 Month,1 Year\n" + listed("GT{tenor}:GOV {tenor} Year,{rate}%,+12,+40", [TODAY]))
+    assert read_curve(path, quote="zero", column="Yield").zero_rate(10) == pytest.approx(rate(TODAY, 10) / 100)
+
+
+def test_a_frame_with_ratings_and_maturities_in_two_levels():
+    frame = pd.DataFrame({(r, f"{t}y"): [spread(r, t)] for r in RATINGS for t in TENORS}, index=[TODAY])
+    assert read_spreads(frame, quote="zero", unit="bp")["BBB"].zero_rate(10) == pytest.approx(0.016)
+
+
+def test_volatility_is_the_same_under_a_publishers_codes():
+    moves = np.random.default_rng(3).normal(0, 0.05, (60, 3))
+    plain = pd.DataFrame(4 + moves.cumsum(axis=0), pd.bdate_range("2024-01-01", periods=60), ["5y", "10y", "20y"])
+    kinds = {"SVENY": plain, "SVENPY": 2 * plain}
+    coded = pd.concat(
+        [part.set_axis([f"{code}{t:02}" for t in TENORS], axis=1) for code, part in kinds.items()], axis=1
+    )
+    with collecting():
+        wanted = estimate_volatility(plain, unit="%", quote="zero").parameters
+        pd.testing.assert_frame_equal(estimate_volatility(coded.assign(BETA0=1.5), quote="zero").parameters, wanted)
