@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,6 +13,8 @@ from ratinglattice.cli.arguments import RatingOption, StepsOption
 from ratinglattice.cli.output import Format, FormatOption
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ratinglattice.report.validation import ValidationReport
 
 
@@ -67,6 +70,11 @@ def validate(
         raise typer.Exit(1)
 
 
+def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """A faulty engine can leave an infinite figure, which JSON cannot hold."""
+    return output.records(frame.mask(frame.isin([math.inf, -math.inf])))
+
+
 def _show(result: ValidationReport, form: Format) -> None:
     checks = result.checks.reset_index()
     if form is Format.table:
@@ -88,11 +96,11 @@ def _show(result: ValidationReport, form: Format) -> None:
             {
                 "passed": result.passed,
                 "engine": result.price.engine,
-                **{name: output.records(frame) for name, frame in frames.items()},
+                **{name: _records(frame) for name, frame in frames.items()},
                 "settings": result.settings,
                 "versions": result.versions,
                 "messages": list(map(str, result.messages)),
-                "tables": {name: output.records(frame) for name, frame in result.tables.items()},
+                "tables": {name: _records(frame) for name, frame in result.tables.items()},
             }
         )
     typer.echo(result.summary, err=form is not Format.table)

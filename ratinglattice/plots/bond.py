@@ -12,10 +12,13 @@ import numpy as np
 from lattice.curves.quotes import check_choice
 from lattice.errors import InputError, collecting
 from lattice.hjm.model import CalibratedModel
+from lattice.hjm.tree_grid import tree_times
 from lattice.market import Market
 from products.bond import Bond
 from products.engines.base import Engine
 from products.engines.lattice import Lattice
+from products.engines.tree import Tree
+from products.engines.tree_flows import claim_dates
 from products.exercise_region import ExerciseRegion, exercise_regions
 from products.pricing import Pricing, Rating, prepare
 from ratinglattice.plots.figure import new_figure
@@ -53,14 +56,18 @@ def plot_bond(
             bond, market, engine="tree" if (picture, engine) == ("tree", "auto") else engine, rating=rating
         )
         bond = bond if rating is None else replace(bond, rating=rating)
-        names = _applicable(pricing) if picture == "all" else [picture]
-        drawers = [drawer for name in names for drawer in _drawers(name, bond, pricing)]
-        widths = [7.8 if len(drawers) == 1 else 5.0] * len(drawers)
-        if "tree" in names:
-            widths[-1] = 7.8
-        figure, places = panels(widths, 5.4 if "tree" in names else 4.4)
-        for axes, draw in zip(places, drawers, strict=True):
-            draw(axes)
+        return draw_bond(bond, pricing, applicable(pricing) if picture == "all" else [picture])
+
+
+def draw_bond(bond: Bond, pricing: Pricing, names: list[str]) -> Figure:
+    """The named pictures side by side; a tree comes last."""
+    drawers = [drawer for name in names for drawer in _drawers(name, bond, pricing)]
+    widths = [7.8 if len(drawers) == 1 else 5.0] * len(drawers)
+    if "tree" in names:
+        widths[-1] = 7.8
+    figure, places = panels(widths, 5.4 if "tree" in names else 4.4)
+    for axes, draw in zip(places, drawers, strict=True):
+        draw(axes)
     return figure
 
 
@@ -71,17 +78,22 @@ def _drawers(name: str, bond: Bond, pricing: Pricing) -> list[Callable[[Axes], N
     return [partial({"prices": _prices, "coupons": _coupons, "tree": draw_tree}[name], bond=bond, pricing=pricing)]
 
 
-def _applicable(pricing: Pricing) -> list[str]:
+def applicable(pricing: Pricing) -> list[str]:
     claim, source = pricing.claim, pricing.source
     later = any(right.end > 1e-6 and right.start < claim.maturity - 1e-6 for right in claim.exercises)
-    small = pricing.engine.name == "tree" and len(pricing.market.scale) <= 3
     applies = {
         "prices": True,
         "coupons": claim.follows_rating,
         "exercise": later and isinstance(source, CalibratedModel) and source.process.dynamics.sigma >= 1e-6,
-        "tree": small and len(claim.fractions) <= _MOST_TREE_PERIODS,
+        "tree": _small_tree(pricing),
     }
     return [name for name, wanted in applies.items() if wanted]
+
+
+def _small_tree(pricing: Pricing) -> bool:
+    if not isinstance(pricing.engine, Tree) or len(pricing.market.scale) > 3:
+        return False
+    return len(tree_times(pricing.market, claim_dates(pricing.claim), pricing.engine.step)) <= _MOST_TREE_PERIODS + 1
 
 
 def _central(pricing: Pricing) -> int:

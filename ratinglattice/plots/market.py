@@ -76,6 +76,8 @@ def _spreads(axes: Axes, market: Market, model: CalibratedModel | None) -> None:
         axes.set_yscale("log")
         axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    elif np.ptp(axes.get_ylim()) < 2:  # or rounding would look like a misfit
+        axes.set_ylim(lowest / BP - 2, lowest / BP + 2)
     title = "Spreads: market (dots) and fit (lines)" if model else "Spreads by rating"
     tidy(axes, title, "Maturity (years)", "Zero spread (bp)")
 
@@ -93,9 +95,14 @@ def _residuals(axes: Axes, model: CalibratedModel) -> None:
     tidy(axes, f"Fit less market (bp): {model.rms:.1f} rms to 10 years", "Maturity (years)", grid=False)
 
 
-def plot_migration(migration: Migration | JointMigration | Market, *, horizon: float | None = None) -> Figure:
-    """A heat map of the probabilities over `horizon` years, by default the matrix's own; one for each agency."""
-    given = migration.migration if isinstance(migration, Market) else migration
+def plot_migration(
+    migration: Migration | JointMigration | Market | CalibratedModel, *, horizon: float | None = None
+) -> Figure:
+    """A heat map of the probabilities over `horizon` years, by default the matrix's own; one for each agency.
+
+    The migration is drawn as it was given, before any risk-neutral adjustment.
+    """
+    given = market_of(migration).migration if isinstance(migration, Market | CalibratedModel) else migration
     if not isinstance(given, Migration | JointMigration):
         raise InputError(f"the migration is a {type(given).__name__}; pass a Market, or one from read_matrix")
     margins = dict(zip(AGENCY_NAMES, given.margins, strict=False)) if isinstance(given, JointMigration) else {"": given}

@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lattice.errors import InputError
+from lattice.hjm.tree import TreeModel
+from lattice.hjm.tree_grid import tree_times
 from lattice.hjm.tree_node import Node
 from products.bond import Bond
+from products.engines.tree_flows import claim_dates
 from products.pricing import Pricing
-from products.rating_tree import build_tree
+from products.rating_tree import MOST_LISTED, build_tree
 from ratinglattice.plots.style import GREY, tidy
 
 if TYPE_CHECKING:
@@ -22,7 +25,14 @@ _MOST_LEAVES, _MOST_LEVELS, _MOST_RATINGS = 16, 5, 3
 def draw_tree(axes: Axes, bond: Bond, pricing: Pricing) -> None:
     from matplotlib import colormaps
 
-    tree = build_tree(pricing.market, bond, step=getattr(pricing.engine, "step", None))
+    step = getattr(pricing.engine, "step", None)
+    model = TreeModel(pricing.market, tree_times(pricing.market, claim_dates(pricing.claim), step))
+    if model.size > MOST_LISTED:
+        raise InputError(
+            f"the bond's tree has {model.periods} periods with {len(model.branches)} branches, and one of more than "
+            f"{MOST_LISTED:,} nodes cannot be drawn; draw a shorter bond, or another picture"
+        )
+    tree = build_tree(pricing.market, bond, step=step)
     if len(tree.root.children) > _MOST_LEAVES:
         raise InputError(
             f"the tree has {len(tree.root.children)} branches at a node, and at most {_MOST_LEAVES} can be drawn; "

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,7 +13,7 @@ from lattice.errors import InputError, InputNote, collecting, note
 from products.bond import Bond
 from products.pricing import Pricing
 from ratinglattice.files.writing import atomically
-from ratinglattice.plots.bond import plot_bond
+from ratinglattice.plots.bond import applicable, draw_bond
 from ratinglattice.plots.figure import new_figure
 from ratinglattice.plots.market import plot_curves, plot_migration
 from ratinglattice.report.assumptions import assumptions
@@ -164,10 +164,12 @@ def _pictures(report: ValidationReport, bond: Bond, pricing: Pricing) -> list[Ma
     except InputError as missing:
         note(f"the report has no pictures: {missing}")
         return [tag("p", f"There are no pictures, since {missing}")]
-    rating = pricing.labels[0] if len(pricing.starts) == 1 else None
+    names = applicable(pricing)
+    bond = replace(bond, rating=pricing.labels[0]) if len(pricing.starts) == 1 else bond
     pictures: dict[str, Callable[[], Figure]] = {
         "Convergence and z-scores": report.plot,
-        "The bond": lambda: plot_bond(bond, pricing.source, engine=pricing.engine, rating=rating),
+        "The bond": lambda: draw_bond(bond, pricing, [name for name in names if name != "tree"]),
+        **({"The tree": lambda: draw_bond(bond, pricing, ["tree"])} if "tree" in names else {}),
         "The market's curves": lambda: plot_curves(pricing.source if pricing.engine.calibrated else pricing.market),
         "The migration, as given": lambda: plot_migration(pricing.market),
     }

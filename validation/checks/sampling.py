@@ -26,12 +26,12 @@ from validation.checks.case import Case, NotApplicable, Outcome
 from validation.checks.steps import discretisation_error
 
 FALSE_ALARM = 1e-4
-RULE_BIAS = 0.01  # of the options' value, that a fitted rule of exercise may lose with the usual paths
+RULE_BIAS = 0.005  # of the options' value, that a fitted rule of exercise may lose
 _SCORE = "z past allowance"
 _ROUNDING = 1e-8
 _INTERPOLATION = 2e-5  # per 100: the lattice's polynomials in the payment lag, which no step refines
 _RULE_FLOOR = 0.003  # per 100, on either side
-_RULE_SHARE, _RULE_PATHS = 0.4, 40_000  # least squares takes this share of the paths; the usual number
+_RULE_SHARE, _RULE_PATHS = 0.4, 40_000  # least squares takes this share of the paths; with fewer, its bias hides faults
 _FEWER = (64, 16, 4)
 
 
@@ -143,16 +143,15 @@ def least_squares(case: Case) -> Outcome:
         raise NotApplicable("the bond has no call or put")
     if isinstance(case.engine, Tree):
         raise NotApplicable("the tree's simulation does not value calls or puts; see the limiting cases")
-    paths, kinds = int(_RULE_SHARE * case.paths), {right.kind for right in case.claim.exercises}
+    paths, kinds = max(int(_RULE_SHARE * case.paths), _RULE_PATHS), {right.kind for right in case.claim.exercises}
     worth = {kind: _worth(case, kind) if kind in kinds else 0.0 for kind in ("call", "put")}
-    rough = max(1.0, _RULE_PATHS / paths)  # a rule's loss falls in proportion to the paths that fit it
-    below, above = (rough * (_RULE_FLOOR + RULE_BIAS * worth[kind]) for kind in ("put", "call"))
+    below, above = (_RULE_FLOOR + RULE_BIAS * worth[kind] for kind in ("put", "call"))
     engine = LatticeMonteCarlo(paths=paths, seed=_seed(case, 3))
     score, gap = _compare(case, "with options, least squares", engine, case.claim, below, above)
     side = "either way" if len(kinds) > 1 else "upward" if "call" in kinds else "downward"
     detail = (
         f"the whole bond on {paths:,} paths. The fitted rule of exercise is not the best, which biases the simulation "
-        f"{side}; {rough * RULE_BIAS:.0%} of the options' value is allowed for that"
+        f"{side}; {RULE_BIAS:.1%} of the options' value is allowed for that"
     )
     return Outcome(score, limit(case), _SCORE, f"{detail}. {gap}")
 

@@ -1,0 +1,87 @@
+"""Faults to plant in the engines. Each takes pytest's `monkeypatch`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lattice.curves import bootstrap
+from lattice.hjm import factor_lattice, forward_measure, stepping
+from lattice.hjm.dynamics import Dynamics
+from lattice.hjm.model import CalibratedModel
+from lattice.hjm.tree import TreeModel
+from lattice.ratings.uniformisation import Uniformised
+from products.engines import lattice, lattice_coupons, lattice_induction, markov, tree_flows
+from products.engines.lattice_monte_carlo import LatticeMonteCarlo
+
+
+def wrapping(owner, name, change):
+    """A fault that replaces a function by change(original, *arguments)."""
+
+    def plant(monkeypatch):
+        original = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *given, **named: change(original, *given, **named))
+
+    return plant
+
+
+def branching(mean=lambda means, deviation: means, scale=1.0):
+    return wrapping(
+        factor_lattice,
+        "_branches",
+        lambda branches, means, deviation, nodes: branches(mean(means, deviation), scale * deviation, nodes),
+    )
+
+
+def migrating(speed):
+    return wrapping(forward_measure, "migration_steps", lambda steps, given, lengths: steps(speed * given, lengths))
+
+
+def straight_error(error):
+    """An error in the value of a bond without options, as a function of the steps a year."""
+    return wrapping(lattice, "straight_value", lambda value, *given: value(*given) + error(given[-1]))
+
+
+def option_value(change):
+    return wrapping(lattice_induction.Induction, "option_value", lambda value, *a, **k: change(value(*a, **k)))
+
+
+def simulation(change):
+    return wrapping(LatticeMonteCarlo, "value", lambda value, engine, *given: change(engine, value(engine, *given)))
+
+
+# The drift of the expectations hypothesis: forward rates are martingales, and so prices are not.
+tree_drift = wrapping(
+    TreeModel, "expected_prices", lambda means, model, prices, move, shocks: means(model, prices, move, shocks) * shocks
+)
+tree_drift_without_migration = wrapping(TreeModel, "expected_prices", lambda _, model, prices, *rest: prices)
+tree_volatility = wrapping(TreeModel, "loadings", lambda loadings, *given: 1.001 * loadings(*given))
+tree_coupons = wrapping(tree_flows, "coupon_amounts", lambda amounts, *given: 1.00001 * amounts(*given))
+
+lattice_drift = branching(lambda means, deviation: means + 0.02 * deviation)
+lattice_mean_reversion = branching(lambda means, deviation: 0.995 * means)
+lattice_volatility = branching(scale=1.01)
+lattice_without_migration = wrapping(stepping, "_migrated", lambda _, values, *rest: values)
+lattice_misfit = wrapping(
+    stepping.Stepper, "fit", lambda fit, own, integral, *start: fit(own, 1.000001 * integral, *start)
+)
+reversed_forward_measure = wrapping(Dynamics, "forward_mean", lambda mean, *given: -mean(*given))
+wrong_shift = wrapping(
+    CalibratedModel, "shift_integral", lambda shift, model, state, times: shift(model, state, times) + 0.002 * times
+)
+biased_simulation = simulation(lambda engine, found: replace(found, values=found.values + 0.5))
+stuck_error = simulation(lambda engine, found: replace(found, stderr=found.stderr * engine.paths**0.25))
+
+
+def _short_quadrature(quadrature, *given):
+    nodes, weights = quadrature(*given)
+    return nodes, 0.9999 * weights
+
+
+leaking_probability = wrapping(lattice_coupons, "pair_probabilities", lambda law, *given: 0.99999 * law(*given))
+short_quadrature = wrapping(Uniformised, "quadrature", _short_quadrature)
+slow_clock = wrapping(
+    Uniformised, "total", lambda total, own, vectors, times: total(own, vectors, 0.99 * np.asarray(times))
+)
+leaking_chain = wrapping(Uniformised, "total", lambda total, *given: 0.999999 * total(*given))
+no_recovery = wrapping(markov, "checked_recovery", lambda *given: 0.0)
+bent_curve = wrapping(bootstrap, "curve_through", lambda curve, tenors, sums, how: curve(tenors, 1.00001 * sums, how))
