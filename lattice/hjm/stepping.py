@@ -64,7 +64,7 @@ def memory_blocks(matrices: list[Floats], memory: Ints) -> Blocks:
         return ()
     used = sum({id(matrix): matrix for matrix in matrices}.values(), np.zeros(1))
     edges = [0, *(np.flatnonzero(np.diff(memory)) + 1).tolist(), len(memory)]
-    spans = [(slice(low, high), used[low:high].any(axis=0).nonzero()[0]) for low, high in pairwise(edges)]
+    spans = [(slice(low, high), np.flatnonzero(used[low:high].any(axis=0))) for low, high in pairwise(edges)]
     return tuple((rows, slice(columns[0], columns[-1] + 1)) for rows, columns in spans)
 
 
