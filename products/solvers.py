@@ -125,6 +125,8 @@ def step_size(
         target = _clean(pricing, replace(bond, coupon=sized(0.0)))
 
         def unreachable(size: float, gap: float) -> str:
+            if size == 0:
+                return "no step raises the price; check that a downgrade can trigger it before the last coupon is set"
             return (
                 f"no step makes up for a cut of {cut / BP:g} bp: the best that the terms allow, {size:.2%}, leaves "
                 f"the price {-gap:.4g} short; give a smaller cut, a nearer trigger or a higher cap"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -73,7 +74,6 @@ def risk(
     from products.risk import exact_pricing
     from products.risk import risk as bond_risk
     from products.sensitivities import check_bump
-    from ratinglattice.files.bond import read_bond
     from ratinglattice.files.market import read_market
 
     if dirty and price is None:
@@ -81,7 +81,7 @@ def risk(
     cut, size = None if coupon_cut is None else _rate("--coupon-cut", coupon_cut), _rate("--bump", bump)
     check_bump(size)
     keys = None if maturities is None else _years(maturities)
-    contract, given = read_bond(bond), read_market(market)
+    contract, given = _bond(bond), read_market(market)
     chosen = choose_engine(engine, given, steps_per_year=steps_per_year, step=step)
     choices: dict[str, Any] = {"engine": chosen, "rating": rating}
 
@@ -103,6 +103,16 @@ def risk(
     tables = {name: frame for name, frame in zip(_TITLES, frames, strict=True) if frame is not None}
     method = {**report.price.method, **({"premia in bumps": "held"} if hold_premia else {})}
     _show(form, chosen.name, method, tables, {**report.missing, **missing})
+
+
+def _bond(path: Path) -> Bond:
+    from lattice.errors import InputError
+    from products.bond import Bond
+    from ratinglattice.files.option import read_contract
+
+    if not isinstance(contract := read_contract(path), Bond):
+        raise InputError(f"{path}: this is an option, and risk is for bonds; remove [option], or use `price`")
+    return contract
 
 
 def _rate(flag: str, text: str) -> float:

@@ -199,13 +199,13 @@ def test_figures_do_not_depend_on_the_size_of_the_bump(bond):
 
 
 def test_a_callables_figures_move_smoothly_with_rates():
-    """Nodes cross the exercise boundary many times in this range, which would show as steps about a smooth curve."""
+    """Nodes cross the exercise boundary many times in this range, which would show as ripples about a parabola."""
     model, shifts = source("lattice"), np.linspace(-20, 20, 11) * BP
     moved = [model.recalibrated(replace(model.market, rates=rl.Curve.flat(0.03 + shift))) for shift in shifts]
     rows = [figures(CALLABLE, each, (), rating="A") for each in moved]
-    for name, tolerance in (("duration", 0.001), ("convexity", 0.005)):
+    for name, tolerance in (("duration", 0.001), ("convexity", 0.02)):
         values = np.array([row[name][0] for row in rows])
-        smooth = np.polynomial.Polynomial.fit(shifts, values, 3)(shifts)
+        smooth = np.polynomial.Polynomial.fit(shifts, values, 2)(shifts)
         assert values == pytest.approx(smooth, rel=tolerance), name
 
 

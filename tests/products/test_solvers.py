@@ -180,6 +180,7 @@ def test_a_rating_without_a_solution_is_named_and_the_rest_are_solved():
         (lambda given: rl.step_size(STEP_UP, given, 0.0), "positive rate"),
         (lambda given: rl.step_size(STEP_UP, given, 0.06), "more than the rate"),
         (lambda given: rl.step_size(TABLE, given, 0.001, rating="BB"), "no step up"),
+        (lambda given: rl.step_size(replace(SHORT, maturity=0.5), given, 0.001, rating="A"), "no step raises"),
         (lambda given: rl.step_size(replace(SHORT, puts=[rl.Put(on=0, price=120)]), given, 0.001), "costs nothing"),
     ],
 )

@@ -109,3 +109,9 @@ def test_bad_input_gets_one_message(cli, words, message):
     assert (result.exit_code, result.stdout) == (2, "")
     assert result.stderr.startswith("error: ") and result.stderr.count("\n") == 1
     assert message in result.stderr
+
+
+def test_an_option_is_sent_to_the_price_command(cli, tmp_path):
+    (sheet := tmp_path / "option.toml").write_text('maturity = 5\n[option]\nkind = "call"\nexpiry = 2\nstrike = 80\n')
+    result = cli("risk", sheet, "--market", LETTER)
+    assert result.exit_code == 2 and f"{sheet}: this is an option" in result.stderr
