@@ -33,7 +33,9 @@ _BY_ENGINE = {
 def assumptions(pricing: Pricing) -> list[str]:
     market, claim, name = pricing.market, pricing.claim, pricing.engine.name
     found = list(_BY_ENGINE[name])
-    if market.migration.measure == "risk-neutral":
+    if getattr(market.migration, "measure_change", None) is not None:
+        found.append("The agencies' migration is made risk-neutral by the change of measure named in the settings.")
+    elif market.migration.measure == "risk-neutral":
         found.append("The migration is taken as risk-neutral.")
     elif name == "markov":
         found.append("The migration is historical, so no risk premium is priced.")

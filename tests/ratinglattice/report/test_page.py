@@ -1,6 +1,7 @@
 import base64
 import hashlib
 import sys
+from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -8,7 +9,9 @@ import numpy as np
 import pytest
 
 import ratinglattice as rl
+from products.pricing import prepare
 from ratinglattice.report import provenance
+from ratinglattice.report.assumptions import assumptions
 from tests.products.engines.simulated import GRID, model
 
 ODD = "<b>$x_$&amp;"
@@ -89,6 +92,13 @@ def test_the_page_records_hashes_versions_seed_and_every_figure(page, report, fo
 def test_the_reported_price_is_that_of_price(report, folder):
     priced = rl.price(rl.read_bond(folder / "a&b.toml"), rl.read_market(folder / "market.toml"))
     assert report.price.results.equals(priced.results)
+
+
+def test_a_change_of_measure_is_among_the_assumptions():
+    given = model().market
+    joint = rl.JointMigration(given.migration, given.migration, copula=0.5, measure_change=(0.1, 0.1))
+    found = assumptions(prepare(rl.Bond(maturity=1), replace(given, migration=joint), engine="markov"))
+    assert any("change of measure" in text for text in found) and not any("taken as" in text for text in found)
 
 
 def test_the_source_hash_follows_the_code(tmp_path, monkeypatch):
