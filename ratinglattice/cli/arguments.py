@@ -14,3 +14,11 @@ RatingOption = Annotated[str | None, typer.Option("--rating", help="The issuer's
 StepsOption = Annotated[int | None, typer.Option("--steps-per-year", help="Of the lattice; 4 by default.")]
 PathsOption = Annotated[int | None, typer.Option("--paths", help="Of a simulation.")]
 SeedOption = Annotated[int | None, typer.Option("--seed", help="Of a simulation.")]
+
+# For reading a table.
+Sheet = Annotated[str | None, typer.Option(help="A workbook's sheet, by name or number.")]
+TableChoice = Annotated[str | None, typer.Option("--table", help="One of several tables, by number or title.")]
+Encoding = Annotated[str | None, typer.Option(help="Such as cp1252.")]
+Decimal = Annotated[str | None, typer.Option(help='The decimal mark, "." or ",".')]
+DayFirst = Annotated[bool | None, typer.Option("--day-first/--no-day-first", help="How to read 01/02/2024.")]
+TenorUnit = Annotated[str | None, typer.Option(help="Of bare maturities: years, months, weeks or days.")]

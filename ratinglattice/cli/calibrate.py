@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from lattice.errors import InputError, note
+from lattice.errors import InputError, located, note
 from ratinglattice.cli import output
 from ratinglattice.cli.output import Format, FormatOption
 
@@ -34,7 +34,8 @@ def calibrate(
         raise InputError("name one market file, as in: ratinglattice calibrate market.toml")
     if plot is not None:
         check_picture(plot)
-    model = fit(read_market(path))
+    with located(path):
+        model = fit(read_market(path))
     if plot is not None:
         save_figure(plot_curves(model), plot)
     by_maturity = {"residual_bp": model.residuals}

@@ -12,7 +12,7 @@ import typer
 
 from lattice.errors import InputError, located
 from ratinglattice.cli import output
-from ratinglattice.cli.curve import Decimal, Encoding, Sheet, TableChoice
+from ratinglattice.cli.arguments import Decimal, Encoding, Sheet, TableChoice
 from ratinglattice.cli.swap_tables import RunningOption, print_prices
 
 if TYPE_CHECKING:

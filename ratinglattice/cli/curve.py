@@ -8,16 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ratinglattice.cli import output
+from ratinglattice.cli.arguments import DayFirst, Decimal, Encoding, Sheet, TableChoice, TenorUnit
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Sheet = Annotated[str | None, typer.Option(help="A workbook's sheet, by name or number.")]
-TableChoice = Annotated[str | None, typer.Option("--table", help="One of several tables, by number or title.")]
-Encoding = Annotated[str | None, typer.Option(help="Such as cp1252.")]
-Decimal = Annotated[str | None, typer.Option(help='The decimal mark, "." or ",".')]
-DayFirst = Annotated[bool | None, typer.Option("--day-first/--no-day-first", help="How to read 01/02/2024.")]
-TenorUnit = Annotated[str | None, typer.Option(help="Of bare maturities: years, months, weeks or days.")]
 
 
 def curve(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ratinglattice.cli import output
+from ratinglattice.cli.arguments import Decimal, Encoding, Sheet, TableChoice
 from ratinglattice.cli.output import Format, FormatOption
 
 if TYPE_CHECKING:
@@ -43,18 +44,22 @@ def matrix(
     smooth: Annotated[bool, typer.Option("--smooth", help="Open every move, and put default curves in order.")] = False,
     strength: Annotated[float | None, typer.Option(help="Smooth with this strength. [default: 1]")] = None,
     scale: Annotated[str | None, typer.Option(help="Bring it onto letters, notches, all-notches or a list.")] = None,
-    sheet: Annotated[str | None, typer.Option(help="A workbook's sheet, by name or number.")] = None,
-    table: Annotated[str | None, typer.Option(help="One of several tables, by number or title.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="The text's encoding, such as cp1252.")] = None,
-    decimal: Annotated[str | None, typer.Option(help="The decimal mark: . or ,")] = None,
+    sheet: Sheet = None,
+    table: TableChoice = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
     horizon: Annotated[str | None, typer.Option(help="Show the matrix over this horizon, not the file's.")] = None,
     only: Annotated[Part | None, typer.Option(help="Show one table. CSV holds one, by default the matrix.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw a heat map to a .png, .svg or .pdf file.")] = None,
     format: FormatOption = Format.table,
 ) -> None:
     """Clean a transition matrix, and show its generator, diagnostics and default curves."""
     from ratinglattice.files.matrices.choice import parse_period
     from ratinglattice.files.matrix import read_matrix
+    from ratinglattice.plots.figure import check_picture, save_figure
 
+    if plot is not None:
+        check_picture(plot)
     migration = read_matrix(
         file,
         ratings=_listed(ratings),
@@ -74,6 +79,10 @@ def matrix(
         decimal=decimal,
     )
     years = migration.period if horizon is None else parse_period(horizon, "horizon")
+    if plot is not None:
+        from ratinglattice.plots.market import plot_migration
+
+        save_figure(plot_migration(migration, horizon=years), plot)
     if format is Format.json:
         _print_json(migration, years)
     elif format is Format.csv:

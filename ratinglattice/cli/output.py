@@ -8,7 +8,6 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from enum import StrEnum
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ParamSpec
 
 import typer
@@ -50,7 +49,7 @@ def command(function: Callable[P, None]) -> Callable[P, None]:
 
 
 @contextmanager
-def about(bond: Path, market: Path) -> Iterator[None]:
+def about(bond: object, market: object) -> Iterator[None]:
     """Name both files in an error that comes from pricing the one on the other, unless it names one already."""
     try:
         yield

@@ -87,7 +87,7 @@ def risk(
 
     console = Console(stderr=True)
     console.quiet = not console.is_terminal
-    with console.status("Calibrating") as status:
+    with output.about(bond, market), console.status("Calibrating") as status:
         source = exact_pricing(contract, given, chosen, rating).source
         status.update("Solving")
         solved, missing = _solved(contract, source, choices, price, dirty, cut)

@@ -59,7 +59,7 @@ def validate(
         check_picture(plot)
     with collecting():  # the validation reads the market again, and records these
         chosen = choose_engine(engine, read_market(str(source)), steps_per_year=steps_per_year, step=step)
-    with Console(stderr=True).status("Validating"):  # shown on a terminal only
+    with output.about(terms, source), Console(stderr=True).status("Validating"):  # shown on a terminal only
         result = run(terms, source, engine=chosen, rating=rating, paths=paths, seed=seed)
     _show(result, form)
     if report is not None:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ratinglattice.cli import output
-from ratinglattice.cli.curve import DayFirst, Decimal, Encoding, Sheet, TableChoice, TenorUnit
+from ratinglattice.cli.arguments import DayFirst, Decimal, Encoding, Sheet, TableChoice, TenorUnit
 
 
 def volatility(

@@ -8,13 +8,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from lattice.errors import InputError, ModelWarning, collecting, note
 from lattice.hjm.model import CalibratedModel
 from lattice.market import Market
 from products.bond import Bond
-from products.engines.base import Engine
+from products.engines.base import Engine, check_whole
 from products.engines.choice import choose_engine
 from products.options import BondOption
 from products.pricing import PriceResult, Pricing, Rating, labelled, market_of, prepare
@@ -119,8 +117,8 @@ def validate(
     rating : the issuer's. With none here or in the terms, the best, middle and worst ratings are checked.
     paths : of each plain simulation.
     """
-    _check_whole("paths", paths, FEWEST_PATHS, MOST_PATHS)
-    _check_whole("seed", seed, 0, 2**63 - 1)
+    check_whole("paths", paths, FEWEST_PATHS, MOST_PATHS)
+    check_whole("seed", seed, 0, 2**63 - 1)
     bond, market = chosen_inputs(bond, market)
     with collecting(forward=True) as messages:
         inputs = fingerprints(bond, market)
@@ -165,8 +163,3 @@ def _bond(given: Bond | FilePath) -> Bond:
     if not isinstance(contract, Bond):
         raise InputError(f"the contract is a {type(contract).__name__}; validate takes a bond, or its term sheet")
     return contract
-
-
-def _check_whole(name: str, value: object, least: int, most: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= int(value) <= most:
-        raise InputError(f"{name} is {value!r}; give a whole number from {least:,} to {most:,}")

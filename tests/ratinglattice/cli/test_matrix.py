@@ -43,3 +43,10 @@ def test_tables(cli, path):
 def test_bad_options(cli, path, options):
     result = cli("matrix", path, *options)
     assert (result.exit_code, result.stdout, result.stderr.count("\n")) == (2, "", 1)
+
+
+def test_the_heat_map_is_of_the_horizon_shown(cli, path, monkeypatch):
+    figures = []
+    monkeypatch.setattr("ratinglattice.plots.figure.save_figure", lambda figure, target: figures.append(figure))
+    assert cli("matrix", path, "--horizon", "2", "--plot", path.with_suffix(".png")).exit_code == 0
+    assert {"82", "17", "65"} <= {text.get_text().removesuffix(".0") for text in figures[0].axes[0].texts}
