@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 FREQUENCIES = (1, 2, 3, 4, 6, 12)
 _date_terms = attrgetter(*DateTerms._fields)
+_NONE = ()
 _UNDATED = (None, None, None, None, None, None, False, None, None, 0, None)
 
 
@@ -70,9 +71,10 @@ class Bond:
 
     def __post_init__(self) -> None:
         self._check_amounts()
-        terms.store(self, "calls", terms.several("calls", self.calls, Call, MAX_DATES))
-        terms.store(self, "puts", terms.several("puts", self.puts, Put, MAX_DATES))
-        if isinstance(self.rating, Mapping):
+        if self.calls is not _NONE or self.puts is not _NONE:
+            terms.store(self, "calls", terms.several("calls", self.calls, Call, MAX_DATES))
+            terms.store(self, "puts", terms.several("puts", self.puts, Put, MAX_DATES))
+        if self.rating is not None and isinstance(self.rating, Mapping):
             ratings = {agency: terms.label(f"issuer.rating.{agency}", name) for agency, name in self.rating.items()}
             terms.store(self, "rating", terms.FrozenTable(ratings))
         elif self.rating is not None:
@@ -84,23 +86,30 @@ class Bond:
             raise InputError(
                 f"{key} needs a maturity that is a date, not {self.maturity:g} years; give one or remove it"
             )
-        for place, key, when in self._clause_times():
-            self._check_time(place, key, when)
+        if self.calls or self.puts or (self.coupon is not None and self.coupon.timed):
+            for place, key, when in self._clause_times():
+                self._check_time(place, key, when)
 
     def _check_amounts(self) -> None:
+        if type(self.maturity) is not float or not 1e-3 <= self.maturity <= terms.MAX_YEARS:
+            self._check_maturity()
+        if type(self.frequency) is not int or self.frequency not in FREQUENCIES:
+            if terms.number("frequency", self.frequency, "2") not in FREQUENCIES:
+                raise InputError(f"frequency is {self.frequency}; give 1, 2, 3, 4, 6 or 12 coupons a year")
+            terms.store(self, "frequency", int(self.frequency))
+        if self.coupon is not None and not isinstance(self.coupon, Coupon):
+            raise InputError(f"coupon is {self.coupon!r:.40}; give a Coupon, such as Coupon(rate=0.05)")
+        if self.redemption is not FACE:
+            terms.store(self, "redemption", terms.number("redemption", self.redemption, "100"))
+        if not 2 < self.redemption <= 1000:
+            raise InputError(f"redemption is {self.redemption:g}; give it per 100 of face, such as 100, up to 1000")
+
+    def _check_maturity(self) -> None:
         if isinstance(self.maturity, int | float) and self.maturity <= 0:
             raise InputError(f"maturity is {self.maturity}, so the bond has matured; give years from today, or a date")
         terms.store(self, "maturity", terms.when("maturity", self.maturity))
         if isinstance(self.maturity, float) and self.maturity < 1e-3:
             raise InputError(f"maturity is {self.maturity:g} years, less than a day; give a later one")
-        if terms.number("frequency", self.frequency, "2") not in FREQUENCIES:
-            raise InputError(f"frequency is {self.frequency}; give 1, 2, 3, 4, 6 or 12 coupons a year")
-        terms.store(self, "frequency", int(self.frequency))
-        if self.coupon is not None and not isinstance(self.coupon, Coupon):
-            raise InputError(f"coupon is {self.coupon!r:.40}; give a Coupon, such as Coupon(rate=0.05)")
-        terms.store(self, "redemption", terms.number("redemption", self.redemption, "100"))
-        if not 2 < self.redemption <= 1000:
-            raise InputError(f"redemption is {self.redemption:g}; give it per 100 of face, such as 100, up to 1000")
 
     def _check_dates(self) -> None:
         order = [key for key in ("issue", "first_coupon", "penultimate_coupon") if getattr(self, key) is not None]

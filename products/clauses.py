@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -30,9 +32,10 @@ class Ratings(NamedTuple):
     agencies: tuple[str, ...]
     packed_grades: bytes
 
-    @classmethod
-    def of(cls, chain: RatingChain) -> Ratings:
-        return cls(chain.scale, chain.agencies, np.asarray(chain.grades, dtype=np.intp).tobytes())
+    @staticmethod
+    @functools.lru_cache(maxsize=8)
+    def of(chain: RatingChain) -> Ratings:
+        return Ratings(chain.scale, chain.agencies, np.asarray(chain.grades, dtype=np.intp).tobytes())
 
     @property
     def grades(self) -> Ints:
@@ -133,9 +136,12 @@ class _Rule(NamedTuple):
     falls_away_agencies: str | None
 
 
+_rule_of = attrgetter(*_Rule._fields)
+
+
 def step_machine(step: Step, ratings: Ratings) -> Machine:
     """The add-on of a rating step."""
-    rule = _Rule._make([getattr(step, key) for key in _Rule._fields])
+    rule = _rule_of(step)
     if step.add and step.cap is None and step.in_force is None:
         # The bonds of a book differ mostly in the size of the step, which only scales the output.
         update, unit = _step_machine(rule, 1.0, None, None, ratings)
@@ -144,7 +150,8 @@ def step_machine(step: Step, ratings: Ratings) -> Machine:
 
 
 @cached_with_notes(_CACHE)
-def _step_machine(rule: _Rule, add: float, cap: float | None, in_force: float | None, ratings: Ratings) -> Machine:
+def _step_machine(fields: Any, add: float, cap: float | None, in_force: float | None, ratings: Ratings) -> Machine:
+    rule = _Rule._make(fields)
     raised, kept = _levels(rule, add, ratings)
     limit = np.inf if cap is None else cap
     highest = min(limit, raised.sum(axis=1).max())

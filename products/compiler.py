@@ -25,23 +25,24 @@ if TYPE_CHECKING:
 
 MAX_RATES = 20_000_000
 _ZERO = Coupon(rate=0.0)
+_NO_SWITCHES: Floats = np.zeros((0, 0, 0))
 
 
 def compile_claim(bond: Bond, chain: RatingChain, schedule: Schedule) -> Claim:
     """Join the bond's clauses in one machine, and lay its outputs on the schedule."""
     coupon, count = bond.coupon or _ZERO, len(schedule.fractions)
     machine = _joined(bond, coupon, chain)
-    triggered = sum(put.below is not None for put in bond.puts)
-    linked = len(machine.outputs) - triggered
-    rates, regime = _rates(coupon, machine.outputs[:linked], schedule)
-    update, allowed = machine.update, machine.outputs[linked:]
+    update, linked, allowed = machine.update, machine.outputs, _NO_SWITCHES
+    if bond.puts:
+        linked, allowed = np.split(linked, [len(linked) - sum(put.below is not None for put in bond.puts)])
+    rates, regime = _rates(coupon, linked, schedule)
     if len(update) > 1 and (len(machine.outputs) > 1 or regime is not None or coupon.cap or coupon.floor):
-        update, outputs = Machine(update, np.concatenate([rates, allowed])).smallest()
+        update, outputs = Machine(update, np.concatenate([rates, allowed]) if len(allowed) else rates).smallest()
         rates, allowed = outputs[: len(rates)], outputs[len(rates) :]
-    if not coupon.floating and (lowest := rates.min()) < -1e-15:
+    if not coupon.floating and (lowest := rates.item(rates.argmin())) < -1e-15:
         raise InputError(f"coupon: the steps take the rate to {lowest:.4%}; add floor = 0, or correct them")
-    rates = np.broadcast_to(rates, (count, *update.shape)) if regime is None else rates[regime]
-    update.flags.writeable = False  # it may be a cache's own array
+    rates = _repeated(rates, count) if regime is None else rates[regime]
+    update.setflags(write=False)  # it may be a cache's own array
 
     fields: dict[str, Any] = {
         "times": schedule.times,
@@ -51,7 +52,7 @@ def compile_claim(bond: Bond, chain: RatingChain, schedule: Schedule) -> Claim:
         "exercises": _exercises(bond, allowed, schedule) if bond.calls or bond.puts else (),
         "immediate": bool(coupon.immediate) and coupon.rating_linked,
     }
-    if coupon.floating or coupon.current is not None or schedule.times[0] < 0:
+    if coupon.floating or coupon.current is not None or schedule.times.item(0) < 0:
         _apply_past(fields, coupon, schedule)
     return Claim(
         update=update,
@@ -59,6 +60,13 @@ def compile_claim(bond: Bond, chain: RatingChain, schedule: Schedule) -> Claim:
         settlement=schedule.settlement,
         **fields,
     )
+
+
+def _repeated(rates: Floats, count: int) -> Floats:
+    """(count, M, S) read-only view of (1, M, S) rates: `np.broadcast_to` in a fifth of its time."""
+    rates = np.ascontiguousarray(rates)
+    rates.setflags(write=False)
+    return np.ndarray((count, *rates.shape[1:]), rates.dtype, rates, 0, (0, *rates.strides[1:]))
 
 
 def _joined(bond: Bond, coupon: Coupon, chain: RatingChain) -> Machine:
@@ -86,7 +94,7 @@ def _at(place: str, build: Callable[[Any, Ratings], Machine], clause: object, ra
 def _rates(coupon: Coupon, outputs: Floats, schedule: Schedule) -> tuple[Floats, Ints | None]:
     """(R, M, S) rates under each set of steps that apply together, and each period's set; None if there is one."""
     regime = None
-    if all(step.start is None and step.end is None for step in coupon.steps):
+    if not coupon.timed:
         rates = (outputs if len(outputs) == 1 else outputs.sum(axis=0, keepdims=True)) + (coupon.rate or 0.0)
     else:
         if len(schedule.fractions) * np.prod(outputs.shape[1:]) > MAX_RATES:

@@ -154,24 +154,30 @@ class Coupon:
             if self.rate is None:
                 raise InputError('floor = "initial" needs rate; with by_rating, give the initial coupon as the floor')
             terms.store(self, "floor", self.rate)
-        for key in ("rate", "cap", "floor", "fixing", "current"):
-            if (value := getattr(self, key)) is not None:
-                terms.store(self, key, terms.rate(key, value))
+        if self.rate is not None:
+            terms.store(self, "rate", terms.rate("rate", self.rate))
+        if not (self.cap is self.floor is self.fixing is self.current is None):
+            for key in ("cap", "floor", "fixing", "current"):
+                if (value := getattr(self, key)) is not None:
+                    terms.store(self, key, terms.rate(key, value))
         if self.by_rating is not None:
             terms.store(self, "by_rating", terms.rate_table("by_rating", self.by_rating))
         elif self.split or self.locked:
             raise InputError("split and locked apply to by_rating only; remove them, and see a step's agencies")
         terms.store(self, "steps", terms.several("steps", self.steps, Step, MAX_STEPS))
-        terms.choice("split", self.split, _SPLITS)
-        terms.flags(self, "locked", "immediate", "floating")
+        if self.split is not None:
+            terms.choice("split", self.split, _SPLITS)
+        if not (self.locked is self.immediate is self.floating is False):
+            terms.flags(self, "locked", "immediate", "floating")
         if self.fixing is not None and not self.floating:
             raise InputError("fixing is the index rate of a floating coupon; add floating = true, or remove it")
         self._check_levels()
 
     def _check_levels(self) -> None:
-        base = list(self.by_rating.values()) if self.by_rating else [self.rate or 0.0]
-        lowest, highest = min(base), max(base)
-        if not self.floating and min(lowest, self.current or 0.0) < 0:
+        lowest = highest = self.rate or 0.0
+        if self.by_rating:
+            lowest, highest = min(self.by_rating.values()), max(self.by_rating.values())
+        if not self.floating and (lowest < 0 or (self.current or 0.0) < 0):
             raise InputError(f"a rate is {min(lowest, self.current or 0.0):g}; only a floating margin can be negative")
         if highest > 0.35:
             warn(f'the coupon rate {highest:g} means {highest:.0%} a year; write "{highest:g}%" if that was meant')
@@ -187,6 +193,14 @@ class Coupon:
     def rating_linked(self) -> bool:
         """Whether a change of rating can change the coupon."""
         return (self.by_rating is not None and not self.locked) or any(step.rating_linked for step in self.steps)
+
+    @property
+    def timed(self) -> bool:
+        """Whether any step applies to only a part of the bond's life."""
+        for step in self.steps:  # noqa: SIM110 (a generator would take three times as long, for every bond of a book)
+            if step.start is not None or step.end is not None:
+                return True
+        return False
 
     def without_clause(self) -> "Coupon":
         """The coupon with no rating steps, and a table locked at today's rating. Steps on fixed dates stay."""

@@ -50,12 +50,15 @@ def period_ends(times: Floats, today: datetime.date | None) -> list[When]:
 def periods(maturity: float, frequency: int) -> Floats:
     """(n + 1,) times from today to a maturity in years, counted back from it, so only the first period can be short."""
     count = max(1, math.ceil(maturity * frequency - _WHOLE))
-    if abs(count - maturity * frequency) <= _WHOLE:
-        times = np.arange(count + 1) / frequency
-    else:
-        times = maturity - np.arange(count, -1, -1) / frequency
+    whole = _whole_periods(count, frequency)
+    times = whole.copy() if abs(count - maturity * frequency) <= _WHOLE else maturity - whole[::-1]
     times[0], times[-1] = 0.0, maturity
     return times
+
+
+@functools.lru_cache(maxsize=1024)
+def _whole_periods(count: int, frequency: int) -> Floats:
+    return frozen(np.arange(count + 1) / frequency)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,13 +99,12 @@ class Schedule:
         return self.times[1:]
 
 
-@cached_with_notes(1024)
 def equal_periods(maturity: float, frequency: int) -> Schedule:
     """The schedule of a maturity in years."""
-    times = frozen(periods(maturity, frequency))
-    if abs(times[1] * frequency - 1) > 2 * _WHOLE:
+    times = periods(maturity, frequency)
+    if abs(times.item(1) * frequency - 1) > 2 * _WHOLE:
         note(f"a maturity of {maturity:g} years is not a whole number of periods; the first is short and starts today")
-    return Schedule(times, times, frozen(np.diff(times)))
+    return Schedule(times, times, times[1:] - times[:-1])
 
 
 class _DayCount(NamedTuple):
@@ -170,9 +172,9 @@ def dated_periods(terms: DateTerms, today: datetime.date | None) -> DatedSchedul
 
 def _dated_periods(terms: DateTerms, today: datetime.date) -> DatedSchedule:
     now, settlement = _serial(today), _serial(_settlement(terms, today))
-    schedule = _generated(terms, today, terms.adjust_accrual)
-    accrual, nominal, paid = _dates(terms, today, schedule)
-    day_count = _DayCount(terms, _notional(terms, schedule, accrual))
+    accrual, notional = _regular(terms, today) or _irregular(terms, today)
+    nominal, paid = _nominal_and_paid(terms, today, accrual)
+    day_count = _DayCount(terms, frozen(notional) if notional else None)
     if paid[-1] <= settlement:
         raise _matured(terms, today, _day(settlement))
     first = max(0, bisect.bisect_right(paid, settlement) - 1)
@@ -191,22 +193,51 @@ def _dated_periods(terms: DateTerms, today: datetime.date) -> DatedSchedule:
     return DatedSchedule(times, marks, frozen(fractions), *trade, today=today, accrual=accrual, day_count=day_count)
 
 
-def _dates(terms: DateTerms, today: datetime.date, schedule: Any) -> tuple[list[int], list[int], list[int]]:
-    """Each date of the schedule as interest sees it, before the business-day rule, and as it is paid."""
-    accrual = nominal = paid = [day.serialNumber() for day in schedule.dates()]
+def _regular(terms: DateTerms, today: datetime.date) -> tuple[list[int], list[int] | None] | None:
+    """What `_irregular` gives, if every date that matters is on one day of the month. Most bonds' dates are."""
+    last, months = terms.maturity, 12 // terms.frequency
+    if last.day > 27 or terms.first_coupon or terms.penultimate_coupon or terms.adjust_accrual or terms.month_end:
+        return None
+    end = 12 * last.year + last.month - 1
+    cycle = range(end - _periods_back(last, today, months) * months, end + months + 1, months)
+    days = [_month_zero(month) + last.day for month in cycle]
+    if terms.issue is not None and _serial(terms.issue) > days[0]:
+        return None
+    return days[:-1], days if terms.day_count in (None, conventions.ICMA) else None
+
+
+def _irregular(terms: DateTerms, today: datetime.date) -> tuple[list[int], list[int] | None]:
+    """The dates between which interest runs, and the notional ones if the day count needs them."""
+    schedule = _generated(terms, today, terms.adjust_accrual)
+    accrual = [day.serialNumber() for day in schedule.dates()]
+    return accrual, _notional(terms, schedule, accrual) if terms.day_count in (None, conventions.ICMA) else None
+
+
+def _periods_back(last: datetime.date, today: datetime.date, months: int) -> int:
+    """From the last regular date to one well before today."""
+    return max(0, 12 * (last.year - today.year) + last.month - today.month) // months + 2
+
+
+@functools.cache
+def _month_zero(month: int) -> int:
+    """The serial number of the day before a month, counted from January of year 0."""
+    return _serial(datetime.date(month // 12, month % 12 + 1, 1)) - 1
+
+
+def _nominal_and_paid(terms: DateTerms, today: datetime.date, accrual: list[int]) -> tuple[list[int], list[int]]:
+    """Each date of the schedule before the business-day rule, and as it is paid."""
+    nominal = paid = accrual
     if terms.adjust_accrual:
         unmoved = [day.serialNumber() for day in _generated(terms, today, False).dates()]
         nominal = unmoved if len(unmoved) == len(accrual) else accrual
     elif (rule := _rule(terms)) != _ql().Unadjusted:
         old = max(1, bisect.bisect_left(accrual, _serial(today)) - 2)
         paid = accrual[:old] + [_adjusted(terms.calendar, rule, day) for day in accrual[old:]]
-    return accrual, nominal, paid
+    return nominal, paid
 
 
-def _notional(terms: DateTerms, schedule: Any, accrual: list[int]) -> Floats | None:
+def _notional(terms: DateTerms, schedule: Any, accrual: list[int]) -> list[int]:
     """The schedule with each stub widened to whole periods, and one more period for a redemption that is paid late."""
-    if terms.day_count not in (None, conventions.ICMA):
-        return None
     ql, months, days = _ql(), 12 // terms.frequency, list(accrual)
 
     def shifted(day: int, by: int) -> int:
@@ -221,7 +252,7 @@ def _notional(terms: DateTerms, schedule: Any, accrual: list[int]) -> Floats | N
         del days[-1]
         while days[-1] < accrual[-1]:
             days.append(shifted(days[-1], months))
-    return frozen([*days, (ql.Date(days[-1]) + ql.Period(months, ql.Months)).serialNumber()])
+    return [*days, (ql.Date(days[-1]) + ql.Period(months, ql.Months)).serialNumber()]
 
 
 def _generated(terms: DateTerms, today: datetime.date, adjusted: bool) -> Any:
@@ -232,7 +263,7 @@ def _generated(terms: DateTerms, today: datetime.date, adjusted: bool) -> Any:
         start = _to_ql(terms.issue)
     else:
         last = terms.penultimate_coupon or terms.maturity
-        back = max(0, 12 * (last.year - today.year) + last.month - today.month) // months + 2
+        back = _periods_back(last, today, months)
         start = _calendar("none").advance(_to_ql(last), -back * months, ql.Months, ql.Unadjusted, month_end)
     rule = _rule(terms) if adjusted else ql.Unadjusted
     stubs = [_to_ql(day) if day else ql.Date() for day in (terms.first_coupon, terms.penultimate_coupon)]

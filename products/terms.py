@@ -38,14 +38,13 @@ class FrozenTable(Mapping[str, Item]):
         return repr(self._items)
 
 
-def store(terms: object, key: str, value: object) -> None:
-    """Keep the checked form of a field of a frozen dataclass."""
-    object.__setattr__(terms, key, value)
+store = object.__setattr__
+"""Keep the checked form of a field of a frozen dataclass."""
 
 
 def number(key: str, value: Any, example: str) -> float:
     """A finite float."""
-    real = type(value) is float or (isinstance(value, numbers.Real) and not isinstance(value, bool))
+    real = type(value) in (float, int) or (isinstance(value, numbers.Real) and not isinstance(value, bool))
     if not real or not abs(value) < 1e300:
         raise InputError(f"{key} is {value!r:.40}; give a finite number, such as {example}")
     return float(value)
@@ -53,6 +52,8 @@ def number(key: str, value: Any, example: str) -> float:
 
 def rate(key: str, value: Any, limit: float = 1.0) -> float:
     """An annual rate as a fraction. One of `limit` or more is taken to have lost its unit."""
+    if type(value) is float and -limit < value < limit:
+        return value
     fraction = number(key, value, "0.05 for 5%")
     if abs(fraction) >= limit:
         meant = f'{fraction / 100:g} or "{fraction:g}%"'

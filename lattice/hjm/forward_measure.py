@@ -6,6 +6,7 @@ B(a, T - t). One forward pass carries a few durations, interpolates between them
 Its probabilities are kept for an even grid of t and five lags T - t, and interpolated for each bond.
 """
 
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,11 +20,21 @@ from lattice.hjm.spread_process import SpreadProcess, migration_steps
 from lattice.ratings.chain import MemoryStates
 
 _LAGS = np.linspace(0.0, 1.0, 5)
+_GATHERED = 2**14  # numbers copied out of a table at a time, so that they stay in the processor's cache
 
 
 def _lagrange(nodes: Floats) -> Floats:
     """The matrix that turns the powers of a point into the weights of the polynomial through `nodes`."""
     return np.asarray(np.linalg.inv(np.vander(nodes, increasing=True)), dtype=float)
+
+
+def _weights(points: Floats, matrix: Floats) -> Floats:
+    """(nodes, n) by Horner's rule, since a matrix product would round a point by its place among the others."""
+    weights = matrix[-1][:, None] * points
+    for row in matrix[-2:0:-1]:
+        weights += row[:, None]
+        weights *= points
+    return weights + matrix[0][:, None]
 
 
 _LAG_WEIGHTS, _TIME_WEIGHTS = _lagrange(_LAGS), _lagrange(np.arange(4.0))
@@ -40,22 +51,39 @@ class Grid:
     @classmethod
     def covering(cls, rate: int, times: Floats) -> "Grid":
         """One of a few standard grids, chosen by one bond's own dates, so that no other bond can move its price."""
-        horizon = next((years for years in (11, 31, 51) if times[-1] <= years), max(101, math.ceil(times[-1])))
-        longest = (times[1:] - times[:-1]).max()
-        return cls(rate, horizon, max(1, math.ceil(longest - 0.05)))
+        return cls.reaching(rate, float(times[-1]), float((times[1:] - times[:-1]).max()))
+
+    @staticmethod
+    def reaching(rate: int, maturity: float, longest_period: float) -> "Grid":
+        """`covering`, from the two figures that decide it."""
+        return _standard_grid(rate, math.ceil(maturity), math.ceil(longest_period - 0.05))
 
     @property
     def times(self) -> Floats:
         return np.arange(self.rate * self.horizon + 1) / self.rate
 
-    def interpolate(self, table: Floats, times: Floats, lags: Floats) -> Floats:
-        """(n, N) values of a (times, 5, N) table: cubic in time, and quartic in the lag."""
+    def interpolate(self, table: Floats, rows: Ints | int, times: Floats, lags: Floats) -> Floats:
+        """(n, N) values from those `rows` of a (starts, times, 5, N) table: cubic in time, and quartic in the lag.
+
+        Each comes out the same to the last bit, whatever others are asked for with it.
+        """
+        _, count, _, size = table.shape
         position = times * self.rate
-        first = np.minimum(np.maximum(position.astype(np.intp) - 1, 0), len(table) - 4)
-        in_time = (position - first)[:, None] ** np.arange(4) @ _TIME_WEIGHTS
-        in_lag = (lags / self.span)[:, None] ** np.arange(5) @ _LAG_WEIGHTS
-        weights = (in_time[:, :, None] * in_lag[:, None]).reshape(len(times), 1, -1)
-        return (weights @ table[first[:, None] + np.arange(4)].reshape(len(times), 20, -1))[:, 0]
+        first = np.minimum(np.maximum(position.astype(np.intp) - 1, 0), count - 4)
+        in_time, in_lag = _weights(position - first, _TIME_WEIGHTS), _weights(lags / self.span, _LAG_WEIGHTS)
+        weights = np.empty((len(times), 1, 20))
+        np.multiply(in_time[:, None], in_lag, out=weights.reshape(-1, 4, 5).transpose(1, 2, 0))
+        cells, slabs = (rows * count + first)[:, None] + np.arange(4), table.reshape(-1, 5 * size)
+        values, step = np.empty((len(times), 1, size)), max(1, _GATHERED // (20 * size))
+        for at in range(0, len(times), step):
+            part = slice(at, at + step)
+            np.matmul(weights[part], slabs.take(cells[part], axis=0).reshape(-1, 20, size), out=values[part])
+        return values[:, 0]
+
+
+@functools.cache
+def _standard_grid(rate: int, years: int, span: int) -> Grid:
+    return Grid(rate, next((limit for limit in (11, 31, 51) if years <= limit), max(101, years)), max(1, span))
 
 
 def _factor(process: SpreadProcess, grid: Grid) -> HermiteFactor:
@@ -109,8 +137,9 @@ def _forward_pass(
     mass = np.zeros((count, len(factor.one), len(starts), len(pairs)))
     mass[:, :, np.arange(len(starts)), starts] = factor.one[:, None]
     spreads = process.short_spreads(t[:, None, None], mean[..., None] + factor.values[: len(t), None])
+    halves = np.exp(spreads * (-h / 2), out=spreads)
     for i in range(len(t)):
-        half = np.exp(-h / 2 * spreads[i])[:, :, None, pairs.state]
+        half = halves[i].take(pairs.state, axis=-1)[:, :, None]
         if i:
             moved = factor.steps[i - 1] @ (carried[i - 1] @ mass.reshape(count, -1)).reshape(count, len(factor.one), -1)
             mass = (moved.reshape(-1, len(pairs)) @ migration).reshape(mass.shape)
@@ -127,7 +156,7 @@ def pair_probabilities(process: SpreadProcess, grid: Grid, pairs: MemoryStates, 
     table = np.empty((len(starts), len(zeros), len(_LAGS), len(pairs)))
     for i, (mass, weights) in enumerate(_forward_pass(process, grid, pairs, starts)):
         at_lags = (weights @ mass.reshape(len(mass), -1)).reshape(len(_LAGS), *mass.shape[1:])
-        table[:, i] = np.einsum("lyrn,lyn->rln", at_lags, zeros[i][..., pairs.state])
+        table[:, i] = np.einsum("lyrn,lyn->rln", at_lags, zeros[i].take(pairs.state, axis=-1))
     table /= table.sum(axis=-1, keepdims=True)
     return table
 

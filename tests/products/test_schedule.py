@@ -283,3 +283,26 @@ def test_a_floating_coupon_needs_its_running_fixing():
     assert claim.floating.tolist() == [False, True]
     assert claim.rates[:, 0, 2] == pytest.approx([0.045, 0.015])
     assert claim.accrued(0) == pytest.approx(4 * 30 / 360)
+
+
+def test_regular_dates_are_those_that_quantlib_generates(monkeypatch):
+    from products import schedule
+
+    rng, today = np.random.default_rng(0), day(2024, 3, 1)
+    for _ in range(300):
+        bond = Bond(
+            maturity=today + datetime.timedelta(int(rng.integers(10, 4000))),
+            issue=rng.choice([None, today - datetime.timedelta(int(rng.integers(900)))]),
+            frequency=int(rng.choice([1, 2, 3, 4, 6, 12])),
+            calendar=str(rng.choice(list(CALENDARS))),
+            business_day=str(rng.choice(list(RULES))),
+            day_count=str(rng.choice(list(COUNTERS))),
+            settlement=int(rng.integers(4)),
+        )
+        terms = schedule.DateTerms._make(getattr(bond, key) for key in schedule.DateTerms._fields)
+        quick = schedule._dated_periods(terms, today)
+        with monkeypatch.context() as patch:
+            patch.setattr(schedule, "_regular", lambda *_: None)
+            general = schedule._dated_periods(terms, today)
+        for name in ("times", "nominal", "fractions", "accrued_fraction", "yield_times"):
+            np.testing.assert_allclose(getattr(quick, name), getattr(general, name), rtol=0, atol=1e-13)
