@@ -50,6 +50,7 @@ if TYPE_CHECKING:
     from lattice.ratings.programme import MoveLimit as MoveLimit
     from lattice.ratings.scale import Scale as Scale
     from products.bond import Bond as Bond
+    from products.books.scenarios import Scenario as Scenario
     from products.clause_value import ClauseReport as ClauseReport
     from products.clause_value import clause_report as clause_report
     from products.coupons import Coupon as Coupon
@@ -62,6 +63,7 @@ if TYPE_CHECKING:
     from products.engines.tree import Tree as Tree
     from products.measure_change import MeasureFit as MeasureFit
     from products.measure_change import fit_measure_change as fit_measure_change
+    from products.model_risk import clause_by_adjustment as clause_by_adjustment
     from products.options import BondOption as BondOption
     from products.options import SpreadOption as SpreadOption
     from products.portfolio.bootstrap import bootstrap_hazards as bootstrap_hazards
@@ -89,8 +91,15 @@ if TYPE_CHECKING:
     from products.rating_tree import build_tree as build_tree
     from products.rights import Call as Call
     from products.rights import Put as Put
+    from products.risk import RiskReport as RiskReport
+    from products.risk import risk as risk
+    from products.solvers import option_adjusted_spread as option_adjusted_spread
+    from products.solvers import par_coupon as par_coupon
+    from products.solvers import step_size as step_size
+    from ratinglattice.books import price_book as price_book
     from ratinglattice.files.bond import bond_from_terms as bond_from_terms
     from ratinglattice.files.bond import read_bond as read_bond
+    from ratinglattice.files.book import read_book as read_book
     from ratinglattice.files.curves import read_curve as read_curve
     from ratinglattice.files.curves import read_curves as read_curves
     from ratinglattice.files.curves import read_spreads as read_spreads
@@ -103,8 +112,14 @@ if TYPE_CHECKING:
     from ratinglattice.files.pool import PoolFile as PoolFile
     from ratinglattice.files.pool import PoolResult as PoolResult
     from ratinglattice.files.pool import read_pool as read_pool
+    from ratinglattice.files.scenarios import read_scenarios as read_scenarios
     from ratinglattice.files.tables import read_table as read_table
+    from ratinglattice.plots.bond import plot_bond as plot_bond
+    from ratinglattice.plots.market import plot_curves as plot_curves
+    from ratinglattice.plots.market import plot_migration as plot_migration
     from ratinglattice.plots.portfolio import plot_pool as plot_pool
+    from ratinglattice.report.validation import ValidationReport as ValidationReport
+    from ratinglattice.report.validation import validate as validate
     from validation.papers.reproduction import reproduce as reproduce
 
 _EXPORTS = {
@@ -138,6 +153,7 @@ _EXPORTS = {
     "lattice.ratings.programme": ("CopulaProgramme", "MoveLimit"),
     "lattice.ratings.scale": ("Scale",),
     "products.bond": ("Bond",),
+    "products.books.scenarios": ("Scenario",),
     "products.clause_value": ("ClauseReport", "clause_report"),
     "products.coupons": ("Coupon", "Step"),
     "products.engines.lattice": ("Lattice",),
@@ -147,6 +163,7 @@ _EXPORTS = {
     "products.engines.monte_carlo": ("MonteCarlo",),
     "products.engines.tree": ("Tree",),
     "products.measure_change": ("MeasureFit", "fit_measure_change"),
+    "products.model_risk": ("clause_by_adjustment",),
     "products.options": ("BondOption", "SpreadOption"),
     "products.portfolio.bootstrap": ("bootstrap_hazards",),
     "products.portfolio.calibration": ("QuoteFit",),
@@ -160,15 +177,23 @@ _EXPORTS = {
     "products.rating_path": ("coupons_along",),
     "products.rating_tree": ("RatingTree", "build_tree"),
     "products.rights": ("Call", "Put"),
+    "products.risk": ("RiskReport", "risk"),
+    "products.solvers": ("option_adjusted_spread", "par_coupon", "step_size"),
+    "ratinglattice.books": ("price_book",),
     "ratinglattice.files.bond": ("bond_from_terms", "read_bond"),
+    "ratinglattice.files.book": ("read_book",),
     "ratinglattice.files.curves": ("read_curve", "read_curves", "read_spreads"),
     "ratinglattice.files.history": ("VolatilityEstimate", "estimate_volatility"),
     "ratinglattice.files.market": ("market_files", "read_market"),
     "ratinglattice.files.matrix": ("read_matrix",),
     "ratinglattice.files.option": ("read_contract",),
     "ratinglattice.files.pool": ("PoolFile", "PoolResult", "read_pool"),
+    "ratinglattice.files.scenarios": ("read_scenarios",),
     "ratinglattice.files.tables": ("read_table",),
+    "ratinglattice.plots.bond": ("plot_bond",),
+    "ratinglattice.plots.market": ("plot_curves", "plot_migration"),
     "ratinglattice.plots.portfolio": ("plot_pool",),
+    "ratinglattice.report.validation": ("ValidationReport", "validate"),
     "validation.papers.reproduction": ("reproduce",),
 }
 _MODULES = {name: module for module, names in _EXPORTS.items() for name in names}

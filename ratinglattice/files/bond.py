@@ -18,14 +18,20 @@ Clause = TypeVar("Clause")
 _TENOR = re.compile(r"(\d+\.?\d*) ?(y|yrs?|years?|m|months?)?")
 
 
+def parse_tenor(text: str) -> float | None:
+    """Years from the likes of "10", "10y" or "18m"; None for other text."""
+    tenor = _TENOR.fullmatch(text.strip().lower())
+    return float(tenor[1]) / (12 if (tenor[2] or "").startswith("m") else 1) if tenor else None
+
+
 def _when(value: object) -> object:
-    """Years, a tenor such as "10y" or "18m", or a date."""
-    if isinstance(value, str) and (tenor := _TENOR.fullmatch(value.strip().lower())):
-        return float(tenor[1]) / (12 if (tenor[2] or "").startswith("m") else 1)
+    """Years, a tenor or a date."""
+    if isinstance(value, str) and (years := parse_tenor(value)) is not None:
+        return years
     return parse_date(value) if isinstance(value, str | datetime.date) else value
 
 
-def _settlement(value: object) -> object:
+def parse_settlement(value: object) -> object:
     """Days, as a number or as "T+2", or a date."""
     if isinstance(value, str) and (days := re.fullmatch(r"(?:T ?\+ ?)?(\d{1,3})", value.strip().upper())):
         return int(days[1])
@@ -47,14 +53,14 @@ def _floor(value: object) -> object:
     return value if isinstance(value, str) and value.isalpha() else parse_rate(value)
 
 
-def _word(value: object) -> object:
+def parse_word(value: object) -> object:
     """A keyword in any case, with the agencies also as they are usually written."""
     return re.sub("[&'’]", "", value.strip().lower()) if isinstance(value, str) else value
 
 
 When = Annotated[Any, BeforeValidator(_when)]
 Price = Annotated[Any, BeforeValidator(_price)]
-Word = Annotated[str, BeforeValidator(_word)]
+Word = Annotated[str, BeforeValidator(parse_word)]
 _OneOrMore = BeforeValidator(_listed)
 
 
@@ -135,7 +141,7 @@ class BondSection(Section):
     issue: Date | None = None
     first_coupon: Date | None = None
     penultimate_coupon: Date | None = None
-    settlement: Annotated[Any, BeforeValidator(_settlement)] = None
+    settlement: Annotated[Any, BeforeValidator(parse_settlement)] = None
     calendar: str | None = None
     business_day: str | None = None
     adjust_accrual: bool = False

@@ -1,0 +1,1 @@
+"""Books of bond positions: their terms, scenarios and valuation, in one process or many."""

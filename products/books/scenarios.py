@@ -1,0 +1,155 @@
+"""A named change of the market and of issuers' ratings, which takes place an instant from now."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from lattice.curves.curve import Curve
+from lattice.errors import InputError, located, note, warn
+from lattice.market import Market
+from lattice.ratings.chain import RatingChain
+from lattice.ratings.scale import Scale
+from lattice.ratings.states import AGENCIES, pair_label
+from products import bumps, terms
+from products.sensitivities import spread_bump
+
+MAX_SCENARIOS = 100
+
+Shift = float | Mapping[float, float]
+"""One amount, or amounts by maturity in years, linear between them and flat outside."""
+
+_LARGEST = {"rate_volatility": 0.2, "spread_volatility": 5.0, "correlation": 2.001, "copula": 1.001}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Amounts that are added to the market, as fractions: 0.01 is 100 bp, or one point.
+
+    Attributes
+    ----------
+    rates : moves the default-free zero curve.
+    spreads : moves every rating's zero spread.
+    spreads_by_rating : further moves, keyed by rating or range "best..worst".
+    rate_volatility, spread_volatility, correlation, copula : move those parameters.
+    downgrade : grades by which every issuer falls, negative for an upgrade; or by agency, as {"sp": 1}.
+    """
+
+    name: str
+    _: KW_ONLY
+    rates: Shift = 0.0
+    spreads: Shift = 0.0
+    spreads_by_rating: Mapping[str, Shift] = field(default_factory=dict)
+    rate_volatility: float = 0.0
+    spread_volatility: float = 0.0
+    correlation: float = 0.0
+    copula: float = 0.0
+    downgrade: int | Mapping[str, int] = 0
+
+    def __post_init__(self) -> None:
+        name = self.name
+        if not (isinstance(name, str) and name.strip() and name.isprintable() and len(name) <= 60):
+            raise InputError(f'name is {name!r:.70}; give one line of up to 60 characters, such as "rates up"')
+        terms.store(self, "rates", _checked("rates", self.rates, 0.2))
+        terms.store(self, "spreads", _checked("spreads", self.spreads, 0.5))
+        if not hasattr(self.spreads_by_rating, "items"):
+            raise InputError(f'spreads_by_rating is {self.spreads_by_rating!r:.40}; give a table, as {{"BBB": 0.01}}')
+        by_rating = {
+            terms.label("spreads_by_rating", key): _checked(f'spreads_by_rating."{key}"', shift, 0.5)
+            for key, shift in self.spreads_by_rating.items()
+        }
+        terms.store(self, "spreads_by_rating", terms.FrozenTable(by_rating))
+        for key, limit in _LARGEST.items():
+            terms.store(self, key, terms.rate(key, getattr(self, key), limit))
+        if isinstance(self.downgrade, Mapping):
+            for agency in self.downgrade:
+                terms.choice("downgrade's agency", agency, AGENCIES)
+            terms.store(self, "downgrade", terms.FrozenTable({k: _grades(n) for k, n in self.downgrade.items()}))
+        else:
+            terms.store(self, "downgrade", _grades(self.downgrade))
+
+    def market(self, market: Market, *, markov: bool = False) -> Market:
+        """The market after the change. To the `markov` engine, a spread is a default rate."""
+        if isinstance(self.downgrade, Mapping) and len(market.chain.agencies) == 1:
+            raise InputError("downgrade names an agency, but the market has only one's migration; give one number")
+        if markov and (self.rate_volatility or self.spread_volatility or self.correlation):
+            warn("the markov engine has no volatility or correlation, so moving them changes nothing")
+        shift_spreads = spread_bump(markov)
+        moves: list[tuple[str, Callable[..., Market], dict[str, Any]]] = [
+            ("rates", bumps.shift_rates, {"amount": _amount(self.rates)}),
+            ("spreads", shift_spreads, {"amount": _amount(self.spreads)}),
+            ("rate_volatility", bumps.shift_volatility, {"rates": self.rate_volatility}),
+            ("spread_volatility", bumps.shift_volatility, {"spreads": self.spread_volatility}),
+            ("correlation", bumps.shift_correlation, {"amount": self.correlation}),
+            ("copula", bumps.shift_copula, {"amount": self.copula}),
+        ]
+        for key, move, arguments in moves:
+            if getattr(self, key):
+                with located(key):
+                    market = move(market, **arguments)
+        with located("spreads_by_rating"):
+            for key, ratings in self._covered(market.scale).items():
+                market = shift_spreads(market, _amount(self.spreads_by_rating[key]), ratings=ratings)
+        return market
+
+    def _covered(self, scale: Scale) -> dict[str, list[str]]:
+        """The ratings that each key moves. As in a coupon's table, letter grades alone cover their notches."""
+        letters = not any(mark in key for key in self.spreads_by_rating for mark in "+-−–123")
+        owners: dict[int, str] = {}
+        for key in self.spreads_by_rating:
+            best, dots, worst = (part.strip() for part in key.partition(".."))
+            closed = f"{best or scale.labels[0]}..{worst or scale.labels[-1]}" if dots else key
+            grades = scale.select(closed, letters=letters)
+            if grades != scale.select(closed):
+                note("spreads_by_rating names letter grades only, so each is taken to cover its notches")
+            for grade in grades:
+                if owners.setdefault(grade, key) != key:
+                    raise InputError(f'"{owners[grade]}" and "{key}" both cover {scale.labels[grade]}; keep one')
+        return {key: [scale.labels[at] for at in owners if owners[at] == key] for key in self.spreads_by_rating}
+
+    def state_after(self, chain: RatingChain, start: int) -> int:
+        """Where an issuer in `start` stands after the downgrade."""
+        if not self.downgrade:
+            return start
+        by = self.downgrade
+        wanted = chain.grades[start] + ([by.get(name, 0) for name in chain.agencies] if isinstance(by, Mapping) else by)
+        grades = np.clip(wanted, 0, len(chain.scale) - 1)
+        if (grades != wanted).any():
+            note("a rating that would move past the end of the scale stops there, and does not default")
+        found = np.flatnonzero((chain.grades == grades).all(axis=1))
+        if not len(found):
+            raise InputError(f"the market's joint migration never reaches {pair_label(chain.scale, *grades)}")
+        return int(found[0])
+
+
+def checked_scenarios(scenarios: Any) -> tuple[Scenario, ...]:
+    """One scenario or several, with names that can head columns."""
+    found = terms.several("scenarios", scenarios, Scenario, MAX_SCENARIOS)
+    names = [scenario.name for scenario in found]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"{names.count(name)} scenarios are named '{name}'; give each its own name")
+    return found
+
+
+def _checked(key: str, shift: Any, limit: float) -> Shift:
+    if not hasattr(shift, "items"):
+        return terms.rate(key, shift, limit)
+    table = {terms.number(f"a maturity of {key}", at, "10"): terms.rate(key, by, limit) for at, by in shift.items()}
+    with located(key):
+        _amount(table := dict(sorted(table.items())))
+    return table
+
+
+def _amount(shift: Shift) -> float | Curve:
+    return bumps.zero_shift(list(shift), list(shift.values())) if isinstance(shift, Mapping) else shift
+
+
+def _grades(value: Any) -> int:
+    count = terms.number("downgrade", value, "1")
+    if count != int(count) or abs(count) > 100:
+        raise InputError(f"downgrade is {count:g}; give a whole number of grades, negative for an upgrade")
+    return int(count)

@@ -1,0 +1,158 @@
+"""A book of step-up bonds, from a table of terms to a table of values, beside QuantLib's RiskyBondEngine."""
+
+import datetime
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lattice.errors import collecting
+from lattice.hjm.model import CalibratedModel, calibrate
+from lattice.market import Market
+from lattice.memo import Memo
+from products.books.positions import Book
+from products.books.valuation import value_book
+from validation.benchmarks.timing import Measurement, peak_megabytes
+
+PEER = "QuantLib's RiskyBondEngine, building and pricing a plain bond"
+_TRIGGERS = ("A-", "BBB+", "BBB", "BBB-")
+
+Reader = Callable[[Path], Book]
+
+
+def step_ups(market: Market, count: int, *, dated: bool = False, seed: int = 0) -> Book:
+    """Semi-annual bonds of 1 to 20 years, over every rating and four triggers, no two with one coupon.
+
+    A third each have one step that comes off again, a step for each notch, and one step that stays for good.
+    """
+    rng = np.random.default_rng(seed)
+    years, kind = rng.uniform(1, 20, count), rng.integers(3, size=count)
+    terms: dict[str, list[Any]] = {
+        "maturity": years.tolist(),
+        "coupon": rng.uniform(0.02, 0.09, count).tolist(),
+        "step_below": rng.choice(_TRIGGERS, count).tolist(),
+        "step_add": (rng.integers(1, 26, count) / 2000).tolist(),
+        "step_per_notch": (kind == 1).tolist(),
+        "step_down": (kind != 2).tolist(),
+    }
+    if dated:
+        assert market.date is not None
+        terms["maturity"] = [market.date + datetime.timedelta(round(365 * life)) for life in years]
+        terms |= {"calendar": ["TARGET"] * count, "day_count": ["ACT/ACT-ICMA"] * count}
+    return Book(
+        ids=[f"B{number:06}" for number in range(count)],
+        faces=1e5 * rng.integers(1, 100, count).astype(float),
+        ratings=rng.choice(market.scale.labels, count).tolist(),
+        sheets=[None] * count,
+        terms=terms,
+    )
+
+
+def peer_prices(book: Book, market: Market) -> Callable[[], list[float]]:
+    """A function that builds and prices the same bonds without their steps, on the same curves, in QuantLib.
+
+    With no recovery and each spread curve as the hazard rate, its model is this one's.
+    """
+    import QuantLib as ql
+
+    assert market.date is not None and market.spreads is not None
+    # The engine drops payments before the global evaluation date, so the dates move on by whole leap cycles.
+    ahead = 28 * max(0, (ql.Settings.instance().evaluationDate.year() - market.date.year) // 28 + 1)
+    today = ql.Date(market.date.day, market.date.month, market.date.year + ahead)
+    actual, days = ql.Actual365Fixed(), np.arange(0, 21 * 365, 30)
+    nodes = [today + day for day in days.tolist()]
+    rates = ql.YieldTermStructureHandle(ql.DiscountCurve(nodes, market.rates.discount(days / 365).tolist(), actual))
+    engines: dict[str | None, Any] = {}
+    for rating, spread in zip(market.scale.labels, market.spreads, strict=True):
+        survival = np.minimum.accumulate(spread.discount(days / 365)).tolist()
+        curve = ql.DefaultProbabilityTermStructureHandle(ql.SurvivalProbabilityCurve(nodes, survival, actual))
+        engines[rating] = ql.RiskyBondEngine(curve, 0.0, rates)
+    dated, tenor, plain = "calendar" in book.terms, ql.Period(6, ql.Months), ql.Unadjusted
+    calendar, counter = (ql.TARGET(), ql.ActualActual(ql.ActualActual.ISMA)) if dated else (ql.NullCalendar(), actual)
+    lives = [(when - market.date).days if dated else round(365 * when) for when in book.terms["maturity"]]
+
+    def prices() -> list[float]:
+        found = []
+        for life, coupon, rating in zip(lives, book.terms["coupon"], book.ratings, strict=True):
+            dates = ql.Schedule(today, today + life, tenor, calendar, plain, plain, ql.DateGeneration.Backward, False)
+            bond = ql.FixedRateBond(0, 100.0, dates, [coupon], counter, ql.Following, 100.0, today)
+            bond.setPricingEngine(engines[rating])
+            found.append(bond.NPV())
+        return found
+
+    return prices
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    """Processor time: these runs are too long for any of them to escape the rest of the machine."""
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+def _our_seconds(book: Book, model: CalibratedModel, read_book: Reader | None, risk: bool = False) -> float:
+    """In one process, with the forward passes made anew, and from a CSV file if there is a reader."""
+    import pandas as pd
+
+    fresh = replace(model, memo=Memo())
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "book.csv")
+        if read_book is not None:
+            table = pd.DataFrame({"id": book.ids, "rating": book.ratings, "face": book.faces, **book.terms})
+            table.to_csv(path, index=False)
+
+        def work() -> None:
+            errors = value_book(book if read_book is None else read_book(path), fresh, risk=risk)["error"].dropna()
+            if len(errors):
+                raise RuntimeError(f"the benchmark's book was not priced: {errors.iloc[0]}")
+
+        return _seconds(work)
+
+
+def _against_peer(model: CalibratedModel, count: int, dated: bool, read_book: Reader | None) -> Measurement:
+    # Each repeat has bonds of its own, or it would find the last one's schedules.
+    books = [step_ups(model.market, count, dated=dated, seed=seed) for seed in range(3)]
+    times = [(_our_seconds(book, model, read_book), _seconds(peer_prices(book, model.market))) for book in books]
+    ours, theirs = np.median(times, axis=0) / count
+    return Measurement(
+        f"Book of {count:,} step-up bonds, {len(model.market.scale)} notches, maturities "
+        + ("as dates on a calendar" if dated else "in years"),
+        PEER,
+        float(ours / theirs),
+        "x the time",
+        3.0,
+        False,
+        f"{ours * 1e6:.0f} µs a bond against {theirs * 1e6:.0f} µs, from a {'CSV file' if read_book else 'table'} of "
+        "terms to a table of values, forward passes included",
+    )
+
+
+def _memory(book: Book, model: CalibratedModel) -> tuple[float, float]:
+    """Megabytes at the peak, and those of the table that is returned."""
+    kept = []
+    peak = peak_megabytes(lambda: kept.append(value_book(book, replace(model, memo=Memo()))))
+    return peak, kept[0].drop(columns=["id", "rating", "error"]).memory_usage(deep=True).sum() / 1e6
+
+
+def run(market: Market, read_book: Reader | None = None, count: int = 10_000) -> list[Measurement]:
+    """`market` has 17 notches. With `read_book`, the times include reading the book from a file."""
+    with collecting():
+        model = calibrate(market if market.date else replace(market, date=datetime.date(2024, 3, 1)))
+        _our_seconds(step_ups(model.market, 10, dated=True), model, read_book)  # imports
+        found = [_against_peer(model, count, dated, read_book) for dated in (False, True)]
+        books = [step_ups(market, size, seed=3) for size in (count, 10 * count)]
+        small, large = (_our_seconds(book, model, read_book) / len(book) for book in books)
+        (peak, table), (large_peak, large_table) = (_memory(book, model) for book in books)
+    name, baseline = f"Book of {10 * count:,}", f"the book of {count:,}"
+    times = f"{large * 1e6:.0f} µs a bond against {small * 1e6:.0f} µs"
+    sizes = f"peaks of {large_peak:.0f} and {peak:.0f} MB, of which the results are {large_table:.0f} and {table:.0f}"
+    working = (large_peak - large_table) / (peak - table)
+    return [
+        *found,
+        Measurement(f"{name}, time a bond", baseline, large / small, "x the time", 1.2, False, times),
+        Measurement(f"{name}, working memory", baseline, working, "x the memory", 1.5, False, sizes),
+    ]
