@@ -8,6 +8,7 @@ Its probabilities are kept for an even grid of t and five lags T - t, and interp
 
 import functools
 import math
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -20,6 +21,7 @@ from lattice.hjm.spread_process import SpreadProcess, migration_steps
 from lattice.ratings.chain import MemoryStates
 
 _LAGS = np.linspace(0.0, 1.0, 5)
+_BLOCK = 16  # time steps prepared at once
 _GATHERED = 2**14  # numbers copied out of a table at a time, so that they stay in the processor's cache
 
 
@@ -117,7 +119,7 @@ def lagged_zeros(process: SpreadProcess, grid: Grid, *, indexed: bool = False) -
 def _forward_pass(
     process: SpreadProcess, grid: Grid, pairs: MemoryStates, starts: Ints
 ) -> Iterator[tuple[Floats, Floats]]:
-    """At each time, the spread-discounted mass (U, Y, starts, N) for U durations, and (5, U) weights for the lags."""
+    """At each time, the spread-discounted mass (N, U, Y, starts) for U durations, and (5, U) weights for the lags."""
     dynamics, factor, t, h = process.dynamics, _factor(process, grid), grid.times, 1 / grid.rate
     longest = decayed(dynamics.a, grid.horizon + grid.span - t)
     tilt = float(np.abs(dynamics.covariance(t) * longest).max() * dynamics.eta.max())
@@ -134,31 +136,60 @@ def _forward_pass(
     mean = dynamics.forward_mean(t[:, None], longest[:, None] * shares)
     (migration,) = migration_steps(pairs.lift(process.chain.survival_conditioned), np.array([h]))
 
-    mass = np.zeros((count, len(factor.one), len(starts), len(pairs)))
-    mass[:, :, np.arange(len(starts)), starts] = factor.one[:, None]
-    spreads = process.short_spreads(t[:, None, None], mean[..., None] + factor.values[: len(t), None])
-    halves = np.exp(spreads * (-h / 2), out=spreads)
-    for i in range(len(t)):
-        half = halves[i].take(pairs.state, axis=-1)[:, :, None]
-        if i:
-            moved = factor.steps[i - 1] @ (carried[i - 1] @ mass.reshape(count, -1)).reshape(count, len(factor.one), -1)
-            mass = (moved.reshape(-1, len(pairs)) @ migration).reshape(mass.shape)
+    size, nodes, backward = len(pairs), len(factor.one), np.ascontiguousarray(migration.T)
+    mass = np.zeros((size, count, nodes, len(starts)))
+    mass[starts, :, :, np.arange(len(starts))] = factor.one
+    for first in range(0, len(t), _BLOCK):
+        block = slice(first, min(first + _BLOCK, len(t)))
+        spreads = process.short_spreads(t[block, None, None], mean[block, :, None] + factor.values[block, None])
+        halves = np.exp(spreads * (-h / 2)).transpose(0, 3, 1, 2).take(pairs.state, axis=1)[..., None]
+        for i, half in enumerate(halves, first):
+            if i:
+                moved = factor.steps[i - 1] @ (carried[i - 1] @ mass.reshape(size, count, -1)).reshape(mass.shape)
+                mass = (backward @ moved.reshape(size, -1)).reshape(mass.shape)
+                mass *= half
+            yield mass, for_lags[i]
             mass *= half
-        yield mass, for_lags[i]
-        mass *= half
 
 
-def pair_probabilities(process: SpreadProcess, grid: Grid, pairs: MemoryStates, starts: Ints, zeros: Floats) -> Floats:
-    """(starts, times, 5, N) the probability of each pair at t under the forward measure of t + lag.
+class PairProbabilities:
+    """The probability of each pair at t under the forward measure of t + lag. The pass runs only as far as asked.
 
     `starts` are positions among the pairs, and `zeros` come from `lagged_zeros`.
     """
-    table = np.empty((len(starts), len(zeros), len(_LAGS), len(pairs)))
-    for i, (mass, weights) in enumerate(_forward_pass(process, grid, pairs, starts)):
-        at_lags = (weights @ mass.reshape(len(mass), -1)).reshape(len(_LAGS), *mass.shape[1:])
-        table[:, i] = np.einsum("lyrn,lyn->rln", at_lags, zeros[i].take(pairs.state, axis=-1))
-    table /= table.sum(axis=-1, keepdims=True)
-    return table
+
+    def __init__(self, process: SpreadProcess, grid: Grid, pairs: MemoryStates, starts: Ints, zeros: Floats) -> None:
+        self._grid, self._states, self._zeros = grid, pairs.state, zeros
+        self._start = functools.partial(_forward_pass, process, grid, pairs, starts)
+        self._steps, self._filled, self._lock = self._start(), 0, threading.Lock()
+        self._table = np.empty((len(starts), len(zeros), len(_LAGS), len(pairs)))
+        # With what a halted pass holds, at the usual four durations.
+        self.nbytes = self._table.nbytes + 32 * zeros.shape[2] * len(pairs) * (2 * len(starts) + 2 * _BLOCK)
+
+    def up_to(self, time: float) -> Floats:
+        """The (starts, times, 5, N) table, filled far enough to interpolate at any t up to `time`."""
+        wanted = min(int(time * self._grid.rate) + 4, len(self._zeros))
+        with self._lock:
+            try:
+                while self._filled < wanted:
+                    self._fill(min(self._filled + _BLOCK, wanted))
+            except BaseException:  # an interrupted generator cannot go on
+                self._steps, self._filled = self._start(), 0
+                raise
+        return self._table
+
+    def _fill(self, end: int) -> None:
+        size, lags = len(self._states), len(_LAGS)
+        zeros = self._zeros[self._filled : end].transpose(0, 3, 1, 2).take(self._states, axis=1)
+        found = np.empty((len(zeros), size, lags, len(self._table)))
+        for zero, out, (mass, weights) in zip(zeros, found, self._steps, strict=False):
+            np.matmul((weights[:, :, None] * zero[:, :, None]).reshape(size, lags, -1), _flat(mass), out=out)
+        found /= found.sum(axis=1, keepdims=True)
+        self._table[:, self._filled : end], self._filled = found.transpose(3, 0, 2, 1), end
+
+
+def _flat(mass: Floats) -> Floats:
+    return mass.reshape(len(mass), -1, mass.shape[-1])
 
 
 def index_convexity(process: SpreadProcess, grid: Grid, starts: Ints, zeros: Floats) -> Floats:
@@ -166,8 +197,8 @@ def index_convexity(process: SpreadProcess, grid: Grid, starts: Ints, zeros: Flo
     indexed = lagged_zeros(process, grid, indexed=True)
     table = np.empty((len(starts), len(zeros), len(_LAGS), 1))
     for i, (mass, weights) in enumerate(_forward_pass(process, grid, _memoryless(process), starts)):
-        plain = np.einsum("lu,lur->rl", weights, np.einsum("uyrn,lyn->lur", mass, zeros[i]))
-        table[:, i, :, 0] = np.einsum("yrn,lyn->rl", mass[0], indexed[i]) / plain
+        plain = np.einsum("lu,lur->rl", weights, np.einsum("nuyr,lyn->lur", mass, zeros[i]))
+        table[:, i, :, 0] = np.einsum("nyr,lyn->rl", mass[:, 0], indexed[i]) / plain
     return table
 
 
@@ -179,7 +210,7 @@ def spread_integral(process: SpreadProcess, grid: Grid, start: int) -> Floats:
             _factor(process, steps).one,
             _forward_pass(process, steps, _memoryless(process), np.array([start])),
         )
-        return -np.log([(one @ mass[0, :, 0]).sum() for mass, _ in passes])
+        return -np.log([(mass[:, 0, :, 0] @ one).sum() for mass, _ in passes])
 
     return (4 * on(Grid(2 * grid.rate, grid.horizon))[::2] - on(grid)) / 3
 

@@ -6,22 +6,21 @@ from lattice.errors import InputNote, ModelWarning, note, report
 
 MOST_LINES = 10
 _MOST_WORDINGS = 1000
-_NO_DIGITS = str.maketrans("", "", "0123456789.")
 
 
 class Tally:
     """Counts positions by the wording of their messages, whatever the figures in them."""
 
     def __init__(self) -> None:
-        self._firsts: dict[str, tuple[ModelWarning, str]] = {}
-        self._counts: dict[str, int] = {}
+        self._firsts: dict[bytes, tuple[ModelWarning, str]] = {}
+        self._counts: dict[bytes, int] = {}
 
     def add(self, messages: Iterable[ModelWarning], position: str, count: int = 1) -> str:
         """Count the messages of a position and of others like it, `count` in all, and return them as one cell."""
         texts, seen = [], []
         for message in messages:
             texts.append(text := str(message))
-            if (wording := text.translate(_NO_DIGITS)) in seen:
+            if (wording := text.encode(errors="replace").translate(None, b"0123456789.")) in seen:
                 continue
             seen.append(wording)
             if wording in self._counts:

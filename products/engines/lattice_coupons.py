@@ -8,7 +8,7 @@ import numpy as np
 
 from lattice.arrays import Floats, Ints
 from lattice.errors import InputError
-from lattice.hjm.forward_measure import Grid, index_convexity, lagged_zeros, pair_probabilities
+from lattice.hjm.forward_measure import Grid, PairProbabilities, index_convexity, lagged_zeros
 from lattice.hjm.model import CalibratedModel
 from lattice.ratings.chain import MemoryStates
 from products.claim import FACE, Claim
@@ -41,13 +41,16 @@ def _zeros(model: CalibratedModel, grid: Grid) -> Floats:
     return model.memo.get(("zeros", grid), lambda: lagged_zeros(model.process, grid))
 
 
-def _probabilities(claim: Claim, model: CalibratedModel, starts: Ints, grid: Grid) -> tuple[MemoryStates, Floats]:
-    """The pairs, and the table of one forward pass. It serves every claim with the same memory."""
+def _probabilities(
+    claim: Claim, model: CalibratedModel, starts: Ints, grid: Grid, until: float
+) -> tuple[MemoryStates, Floats]:
+    """The pairs, and the table of one forward pass up to a time. It serves every claim with the same memory."""
     pairs = reachable_pairs(claim, model, starts)
-    return pairs, model.memo.get(
+    forward = model.memo.get(
         ("probabilities", claim.update.tobytes(), claim.memory, starts.tobytes(), grid),
-        lambda: pair_probabilities(model.process, grid, pairs, pairs.enter(claim.memory, starts), _zeros(model, grid)),
+        lambda: PairProbabilities(model.process, grid, pairs, pairs.enter(claim.memory, starts), _zeros(model, grid)),
     )
+    return pairs, forward.up_to(until)
 
 
 def coupon_probabilities(claim: Claim, model: CalibratedModel, start: int, rate: int) -> tuple[MemoryStates, Floats]:
@@ -55,7 +58,7 @@ def coupon_probabilities(claim: Claim, model: CalibratedModel, start: int, rate:
     starts, row = _company(model, start)
     begins, ends = np.maximum(claim.times[:-1], 0.0), claim.times[1:]
     grid = Grid.covering(rate, np.maximum(claim.times, 0.0))
-    pairs, table = _probabilities(claim, model, starts, grid)
+    pairs, table = _probabilities(claim, model, starts, grid, claim.maturity)
     if not claim.immediate:
         return pairs, grid.interpolate(table, row, begins, ends - begins)
     times = begins[:, None] + (ends - begins)[:, None] * (_POINTS + 1) / 2
@@ -155,8 +158,8 @@ class StraightClaims:
         means = self.fixed.copy()
         for claim, grid, coupons, states, rates in self.groups:
             starts, _ = _company(model, int(states[0]))
-            pairs, table = _probabilities(claim, model, starts, grid)
             begins = self.begins[coupons]
+            pairs, table = _probabilities(claim, model, starts, grid, begins.max())
             found = grid.interpolate(table, states - starts[0], begins, self.ends[coupons] - begins)
             found *= rates.take(pairs.memory * claim.update.shape[1] + pairs.state, axis=1)
             means[coupons] = found.sum(axis=1)

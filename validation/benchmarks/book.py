@@ -115,9 +115,9 @@ def _our_seconds(book: Book, model: CalibratedModel, read_book: Reader | None, r
 
 def _against_peer(model: CalibratedModel, count: int, dated: bool, read_book: Reader | None) -> Measurement:
     # Each repeat has bonds of its own, or it would find the last one's schedules.
-    books = [step_ups(model.market, count, dated=dated, seed=seed) for seed in range(3)]
+    books = [step_ups(model.market, count, dated=dated, seed=seed) for seed in range(5)]
     times = [(_our_seconds(book, model, read_book), _seconds(peer_prices(book, model.market))) for book in books]
-    ours, theirs = np.median(times, axis=0) / count
+    ours, theirs = np.min(times, axis=0) / count
     return Measurement(
         f"Book of {count:,} step-up bonds, {len(model.market.scale)} notches, maturities "
         + ("as dates on a calendar" if dated else "in years"),

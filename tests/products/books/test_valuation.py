@@ -163,3 +163,13 @@ def test_limits_of_size(model, monkeypatch):
     monkeypatch.setattr("products.books.positions.MAX_POSITIONS", 2)
     with pytest.raises(rl.InputError, match="3 positions, over the limit of 2"):
         rl.read_book(book([STEP_UP] * 3))
+
+
+def test_an_interrupted_forward_pass_starts_again(model, monkeypatch):
+    from lattice.hjm import forward_measure
+
+    fresh, calls, flat = rl.calibrate(model.market), iter(range(20, -100, -1)), forward_measure._flat
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(forward_measure, "_flat", lambda mass: 1 / next(calls) and flat(mass))
+        rl.price(STEP_UP, fresh, rating="A")
+    assert rl.price(STEP_UP, fresh).results.equals(rl.price(STEP_UP, model).results)
