@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import pickle
+import signal
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -58,7 +59,9 @@ def _in_pool(function: Callable[[Any], Result], pieces: Iterator[Piece], workers
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise InputError(f"the market cannot be sent to other processes ({error}); use workers=1") from None
     # A forked child would inherit the locks of this process's threads.
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
+    context = multiprocessing.get_context("spawn")
+    # Ctrl-C reaches the workers too, and each would print a traceback.
+    pool = ProcessPoolExecutor(workers, context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
     waiting: deque[Piece] = deque()
     futures: deque[Future[Result]] = deque()
     try:
