@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import replace
 
-from lattice.errors import located, note
 from ratinglattice.files.book_columns import is_header
-from ratinglattice.files.tables import Source, Table, looks_like_number, read_table
-from ratinglattice.files.tables.grid import Grid, quoted
-from ratinglattice.files.tables.reading import _DECIMALS, _grids, _tables, choose
+from ratinglattice.files.tables import Source, Table, looks_like_number, read_tables
+from ratinglattice.files.tables.grid import Grid
+from ratinglattice.files.tables.reading import choose
 
 _HEADER_WITHIN = 50  # rows
 _TOTALS = ("total", "totals", "subtotal", "grand total", "sum")
@@ -19,20 +17,11 @@ def book_table(
     source: Source, sheet: str | int | None, table: str | int | None, encoding: str | None, decimal: str | None
 ) -> Table:
     """All that stands under a book's header; failing one, or if a `table` is named, what `read_table` finds."""
-    if table is None and decimal in _DECIMALS:
-        name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the DataFrame"
-        with located(name):
-            grids, sheets = _grids(source, sheet, encoding, lambda message: note(f"{name}: {message}"))
-            places = [f"{name}, sheet {quoted(grid.name)}" if sheets > 1 else name for grid in grids]
-            books = [book for grid, place in zip(grids, places, strict=True) for book in _books(grid, place)]
-        if books:
-            if len(books) == 1 < len(grids):
-                books[0].note("this is taken as the book, since nothing else in the file has its columns")
-            return replace(choose(books, None), decimal=_DECIMALS[decimal])
-    return read_table(source, sheet=sheet, table=table, encoding=encoding, decimal=decimal)
+    cut = _books if table is None else None
+    return choose(read_tables(source, sheet=sheet, encoding=encoding, decimal=decimal, cut=cut), table)
 
 
-def _books(grid: Grid, place: str) -> list[Table]:
+def _books(grid: Grid) -> list[tuple[Grid, tuple[str, ...]]]:
     """One table for each different header; a header that only repeats, as at a page break, continues its table."""
     first = next((at for at, row in enumerate(grid.rows[:_HEADER_WITHIN]) if is_header(row)), None)
     if first is None:
@@ -54,7 +43,7 @@ def _books(grid: Grid, place: str) -> list[Table]:
         replace(grid, rows=[grid.rows[at] for at in part], lines=[grid.lines[at] for at in part], exact=True, name="")
         for part in parts
     ]
-    return [replace(table, footnotes=remarks) for part in kept for table in _tables(part, place)]
+    return [(part, remarks) for part in kept]
 
 
 def _is_remark(row: list[str]) -> bool:

@@ -62,8 +62,11 @@ class _Scanner:
             block, start = self._open(at, blocks[-1] if blocks else None)
             if block is None:
                 break
-            at = self._fill(block, start)
-            if block.body or not (blocks or at < len(self.rows)):
+            begun, at = at, self._fill(block, start)
+            if at <= begun:  # the row opens a table and ends it too, so it can only belong to the last
+                blocks[-1].body.append(begun)
+                at = begun + 1
+            elif block.body or not (blocks or at < len(self.rows)):
                 blocks.append(block)
             else:  # a lone row is a remark on the next table, or the last
                 self.pending = [*block.above, block.header, *block.skipped]

@@ -53,18 +53,36 @@ def read_table(
 
 
 def read_tables(
-    source: Source, *, sheet: str | int | None = None, encoding: str | None = None, decimal: str | None = None
+    source: Source,
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    cut: Callable[[Grid], list[tuple[Grid, tuple[str, ...]]]] | None = None,
 ) -> list[Table]:
-    """Every table in the source, in order; at least one. See `read_table`."""
+    """Every table in the source, in order; at least one. See `read_table`.
+
+    A reader that knows its table by the header gives `cut`, which returns a grid's tables and their remarks. If it
+    finds any, they are all that is returned.
+    """
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the DataFrame"
     with located(name):
         if decimal not in _DECIMALS:
             raise InputError(f"decimal is {decimal!r}; set {option('decimal', '.')} or {option('decimal', ',')}")
         grids, sheets = _grids(source, sheet, encoding, lambda message: note(f"{name}: {message}"))
+        placed = [(grid, f"{name}, sheet {quoted(grid.name)}" if sheets > 1 else name) for grid in grids]
+        known = [
+            replace(table, decimal=_DECIMALS[decimal], footnotes=remarks)
+            for grid, place in placed
+            for part, remarks in (cut(grid) if cut else ())
+            for table in _tables(part, place)
+        ]
+        if len(known) == 1 < len(grids):
+            known[0].note("this table is taken, since nothing else in the file has its columns")
+        if known:
+            return known
         tables = [
-            replace(table, decimal=_DECIMALS[decimal])
-            for grid in grids
-            for table in _tables(grid, f"{name}, sheet {quoted(grid.name)}" if sheets > 1 else name)
+            replace(table, decimal=_DECIMALS[decimal]) for grid, place in placed for table in _tables(grid, place)
         ]
         if not tables:
             raise InputError("holds no table; give a header and rows of cells")

@@ -245,3 +245,9 @@ def test_any_text_is_a_table_or_one_input_error(tmp_path_factory, pieces):
         assert str(error).startswith(str(path))
     else:
         assert all(table.numbers(strict=False).values.shape == (len(table.lines), table.width) for table in tables)
+
+
+def test_a_last_row_that_repeats_the_first_label_after_a_break_is_kept(save):
+    rows = ["#5,s.toml,,-5", "=1+1,s.toml,A,abc", "P2,s.toml,A,100", "P3,s.toml,,100", "007,s.toml,A,100"]
+    table = read_table(save(BOOK + "\n".join([*rows, "P5,s.toml,A,100", ",,,", "#5,s.toml,,100"])))
+    assert table.cells[:, 0].tolist() == ["#5", "=1+1", "P2", "P3", "007", "P5", "#5"]
