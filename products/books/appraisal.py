@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -96,7 +98,7 @@ class Appraiser:
         found = Appraisal(
             np.full((count, len(self.columns)), np.nan), [None] * count, [None] * count, [[] for _ in rows]
         )
-        with collecting() as heard:
+        with collecting() as heard, _without_collector():
             for pricings in self._batches(rows, found, heard):
                 for view in self._views:
                     self._fill(view, pricings, found, heard)
@@ -199,6 +201,18 @@ class Appraiser:
             if text not in self._told and not (kept and text in map(str, kept)):
                 kept.append(type(message)(f"{_named(scenario)}: {text}") if scenario else message)
         heard.clear()
+
+
+@contextmanager
+def _without_collector() -> Iterator[None]:
+    """A piece's many small objects form no cycles, yet they would set off searches of the whole heap for some."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _value(pricing: Pricing) -> tuple[float, tuple[float, ...]]:

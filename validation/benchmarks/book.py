@@ -1,11 +1,9 @@
 """A book of step-up bonds, from a table of terms to a table of values, beside QuantLib's RiskyBondEngine."""
 
 import datetime
-import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,8 +18,6 @@ from validation.benchmarks.timing import Measurement, peak_megabytes
 
 PEER = "QuantLib's RiskyBondEngine, building and pricing a plain bond"
 _TRIGGERS = ("A-", "BBB+", "BBB", "BBB-")
-
-Reader = Callable[[Path], Book]
 
 
 def step_ups(market: Market, count: int, *, dated: bool = False, seed: int = 0) -> Book:
@@ -94,29 +90,21 @@ def _seconds(work: Callable[[], object]) -> float:
     return time.process_time() - start
 
 
-def _our_seconds(book: Book, model: CalibratedModel, read_book: Reader | None, risk: bool = False) -> float:
-    """In one process, with the forward passes made anew, and from a CSV file if there is a reader."""
-    import pandas as pd
+def _our_seconds(book: Book, model: CalibratedModel) -> float:
+    """In one process, with the forward passes made anew. Like the peer, it starts from terms that are in memory."""
 
-    fresh = replace(model, memo=Memo())
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "book.csv")
-        if read_book is not None:
-            table = pd.DataFrame({"id": book.ids, "rating": book.ratings, "face": book.faces, **book.terms})
-            table.to_csv(path, index=False)
+    def work() -> None:
+        errors = value_book(book, replace(model, memo=Memo()))["error"].dropna()
+        if len(errors):
+            raise RuntimeError(f"the benchmark's book was not priced: {errors.iloc[0]}")
 
-        def work() -> None:
-            errors = value_book(book if read_book is None else read_book(path), fresh, risk=risk)["error"].dropna()
-            if len(errors):
-                raise RuntimeError(f"the benchmark's book was not priced: {errors.iloc[0]}")
-
-        return _seconds(work)
+    return _seconds(work)
 
 
-def _against_peer(model: CalibratedModel, count: int, dated: bool, read_book: Reader | None) -> Measurement:
+def _against_peer(model: CalibratedModel, count: int, dated: bool) -> Measurement:
     # Each repeat has bonds of its own, or it would find the last one's schedules.
     books = [step_ups(model.market, count, dated=dated, seed=seed) for seed in range(5)]
-    times = [(_our_seconds(book, model, read_book), _seconds(peer_prices(book, model.market))) for book in books]
+    times = [(_our_seconds(book, model), _seconds(peer_prices(book, model.market))) for book in books]
     ours, theirs = np.min(times, axis=0) / count
     return Measurement(
         f"Book of {count:,} step-up bonds, {len(model.market.scale)} notches, maturities "
@@ -126,7 +114,7 @@ def _against_peer(model: CalibratedModel, count: int, dated: bool, read_book: Re
         "x the time",
         3.0,
         False,
-        f"{ours * 1e6:.0f} µs a bond against {theirs * 1e6:.0f} µs, from a {'CSV file' if read_book else 'table'} of "
+        f"{ours * 1e6:.0f} µs a bond against {theirs * 1e6:.0f} µs, from a table of "
         "terms to a table of values, forward passes included",
     )
 
@@ -138,14 +126,14 @@ def _memory(book: Book, model: CalibratedModel) -> tuple[float, float]:
     return peak, kept[0].drop(columns=["id", "rating", "error"]).memory_usage(deep=True).sum() / 1e6
 
 
-def run(market: Market, read_book: Reader | None = None, count: int = 10_000) -> list[Measurement]:
-    """`market` has 17 notches. With `read_book`, the times include reading the book from a file."""
+def run(market: Market, count: int = 10_000) -> list[Measurement]:
+    """`market` has 17 notches."""
     with collecting():
         model = calibrate(market if market.date else replace(market, date=datetime.date(2024, 3, 1)))
-        _our_seconds(step_ups(model.market, 10, dated=True), model, read_book)  # imports
-        found = [_against_peer(model, count, dated, read_book) for dated in (False, True)]
+        _our_seconds(step_ups(model.market, 10, dated=True), model)  # imports
+        found = [_against_peer(model, count, dated) for dated in (False, True)]
         books = [step_ups(market, size, seed=3) for size in (count, 10 * count)]
-        small, large = (_our_seconds(book, model, read_book) / len(book) for book in books)
+        small, large = (_our_seconds(book, model) / len(book) for book in books)
         (peak, table), (large_peak, large_table) = (_memory(book, model) for book in books)
     name, baseline = f"Book of {10 * count:,}", f"the book of {count:,}"
     times = f"{large * 1e6:.0f} µs a bond against {small * 1e6:.0f} µs"

@@ -4,7 +4,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-import ratinglattice as rl
 from products.books.valuation import value_book
 from tests.products.contract_markets import market, migration
 from validation.benchmarks import book
@@ -27,7 +26,6 @@ def test_without_their_steps_the_bonds_have_quantlibs_prices(notched):
     assert np.median(np.abs(errors)) < 3e-5 and np.abs(errors).max() < 0.02
 
 
-def test_it_runs_from_a_file(notched):
-    found = book.run(notched, rl.read_book, count=5)
+def test_it_runs(notched):
+    found = book.run(notched, count=5)
     assert [measurement.value > 0 for measurement in found] == [True] * 4
-    assert "from a CSV file" in found[0].detail
