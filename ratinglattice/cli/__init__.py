@@ -1,9 +1,26 @@
 """The `ratinglattice` command. Each command imports the models only when it runs, so that --help is instant."""
 
-import importlib
-import pkgutil
+from typing import Annotated
 
 import typer
+
+from ratinglattice import __version__
+from ratinglattice.cli import (
+    basket,
+    benchmark,
+    book,
+    calibrate,
+    cds,
+    curve,
+    joint,
+    matrix,
+    price,
+    reproduce,
+    risk,
+    tranches,
+    validate,
+    volatility,
+)
 
 app = typer.Typer(
     help="Price debt whose cash flows depend on credit ratings.",
@@ -14,15 +31,22 @@ app = typer.Typer(
 )
 
 
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"ratinglattice {__version__}")
+        raise typer.Exit
+
+
 @app.callback()
-def _options() -> None:
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
     pass
 
 
-for _module in pkgutil.iter_modules(__path__):
-    _register = getattr(importlib.import_module(f"{__name__}.{_module.name}"), "register", None)
-    if _register:
-        _register(app)
+_BONDS, _INPUTS = (price, risk, book, validate), (calibrate, matrix, curve, volatility, joint)
+for _module in (*_BONDS, *_INPUTS, tranches, basket, cds, reproduce, benchmark):
+    _module.register(app)
 
 
 def main() -> None:

@@ -3,6 +3,7 @@ import io
 import json
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -98,3 +99,7 @@ def test_help_imports_no_heavy_library():
         "import sys, ratinglattice.cli; print(*{'numpy', 'pandas', 'scipy', 'pydantic', 'QuantLib'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.strip() == ""
+
+
+def test_the_version_is_the_installed_one(cli):
+    assert cli("--version").stdout == f"ratinglattice {version('ratinglattice')}\n"
