@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from lattice.arrays import Bools, Floats, Ints
+from lattice.curves.curve import Curve
 
 FACE = 100.0
 SAME_TIME = 1e-9  # years; times closer than this are one date
@@ -92,6 +93,14 @@ class Claim:
         if self.floating is None:
             return np.zeros(len(self.fractions))
         return FACE * self.floating * (1.0 if self.index_scale is None else self.index_scale)
+
+    def unrated_amounts(self, rates: Curve) -> Floats:
+        """(n,) the part of each coupon that no future rating changes: today's forward index, and past accrual."""
+        amounts = self.index_weights()
+        if self.floating is not None:
+            amounts = amounts * np.expm1(np.diff(rates.integral(np.maximum(self.times, 0.0))))
+        amounts[:1] += self.past_adjustment
+        return amounts
 
     def accrued(self, state: int) -> float:
         """Accrued interest at settlement for an issuer in `state`."""

@@ -10,7 +10,6 @@ import numpy as np
 from lattice.arrays import Floats
 from lattice.errors import InputError, collecting, warn
 from products.claim import FACE, Claim
-from products.engines.markov import unrated_amounts
 from products.pricing import PriceResult, Pricing, Rating, labelled, prepare
 from products.schedule import period_ends
 from products.yields import bond_yield, z_spread
@@ -98,7 +97,7 @@ def _todays_rates(claim: Claim, state: int) -> Floats:
 
 
 def _amounts(pricing: Pricing, rates: Floats) -> Floats:
-    return FACE * pricing.claim.fractions * rates + unrated_amounts(pricing.claim, pricing.market.rates)
+    return FACE * pricing.claim.fractions * rates + pricing.claim.unrated_amounts(pricing.market.rates)
 
 
 def _yields(bond: Bond, pricing: Pricing, state: int, dirty: float) -> tuple[float, float]:

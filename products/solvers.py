@@ -16,7 +16,6 @@ from products.bumps import BP, shift_rates
 from products.claim import FACE, Claim
 from products.coupons import MAX_ADD, Coupon, Step
 from products.engines.base import Engine
-from products.engines.markov import unrated_amounts
 from products.pricing import Pricing, Rating
 from products.risk import exact_pricing
 from products.sensitivities import Source, moved, revalued
@@ -220,7 +219,7 @@ def _at_spread(pricing: Pricing, spread: float, over: str) -> float:
 def _spread_of_mean_coupons(pricing: Pricing, dirty: float) -> float:
     claim, rates = pricing.claim, pricing.market.rates
     chances = pricing.engine.coupon_states(claim, pricing.source, int(pricing.starts[0]))
-    coupons = FACE * claim.fractions * (chances * claim.rates).sum(axis=(1, 2)) + unrated_amounts(claim, rates)
+    coupons = FACE * claim.fractions * (chances * claim.rates).sum(axis=(1, 2)) + claim.unrated_amounts(rates)
     return z_spread(claim, coupons, dirty, rates)
 
 

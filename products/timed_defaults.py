@@ -18,7 +18,7 @@ from lattice.market import Market
 from lattice.ratings.uniformisation import Uniformised
 from products.claim import FACE, Claim
 from products.engines.base import Valuation
-from products.engines.markov import Markov, checked_recovery, closed_form, unrated_amounts
+from products.engines.markov import Markov, checked_recovery, closed_form
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class TimedDefaults(Markov):
 
 def with_index_fixed(claim: Claim, rates: Curve) -> Claim:
     """A floater with these forward rates written into its coupons, so that another curve only discounts them."""
-    index = unrated_amounts(replace(claim, past_adjustment=0.0), rates)
+    index = replace(claim, past_adjustment=0.0).unrated_amounts(rates)
     fixed = np.divide(index, FACE * claim.fractions, out=np.zeros_like(index), where=claim.fractions != 0)
     return replace(claim, rates=claim.rates + fixed[:, None, None], floating=None)
 

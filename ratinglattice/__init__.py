@@ -43,7 +43,6 @@ if TYPE_CHECKING:
     from lattice.ratings.adjustment import Adjustment as Adjustment
     from lattice.ratings.joint import JointMigration as JointMigration
     from lattice.ratings.joint_statistics import fit_copula as fit_copula
-    from lattice.ratings.margins import MarginCheck as MarginCheck
     from lattice.ratings.margins import check_margins as check_margins
     from lattice.ratings.migration import Migration as Migration
     from lattice.ratings.programme import CopulaProgramme as CopulaProgramme
@@ -51,7 +50,6 @@ if TYPE_CHECKING:
     from lattice.ratings.scale import Scale as Scale
     from products.bond import Bond as Bond
     from products.books.scenarios import Scenario as Scenario
-    from products.clause_value import ClauseReport as ClauseReport
     from products.clause_value import clause_report as clause_report
     from products.coupons import Coupon as Coupon
     from products.coupons import Step as Step
@@ -61,13 +59,11 @@ if TYPE_CHECKING:
     from products.engines.markov_monte_carlo import MarkovMonteCarlo as MarkovMonteCarlo
     from products.engines.monte_carlo import MonteCarlo as MonteCarlo
     from products.engines.tree import Tree as Tree
-    from products.measure_change import MeasureFit as MeasureFit
     from products.measure_change import fit_measure_change as fit_measure_change
     from products.model_risk import clause_by_adjustment as clause_by_adjustment
     from products.options import BondOption as BondOption
     from products.options import SpreadOption as SpreadOption
     from products.portfolio.bootstrap import bootstrap_hazards as bootstrap_hazards
-    from products.portfolio.calibration import QuoteFit as QuoteFit
     from products.portfolio.correlation import calibrate_base_correlation as calibrate_base_correlation
     from products.portfolio.correlation import calibrate_gauss as calibrate_gauss
     from products.portfolio.correlation import implied_correlations as implied_correlations
@@ -87,11 +83,9 @@ if TYPE_CHECKING:
     from products.pricing import PriceResult as PriceResult
     from products.pricing import price as price
     from products.rating_path import coupons_along as coupons_along
-    from products.rating_tree import RatingTree as RatingTree
     from products.rating_tree import build_tree as build_tree
     from products.rights import Call as Call
     from products.rights import Put as Put
-    from products.risk import RiskReport as RiskReport
     from products.risk import risk as risk
     from products.solvers import option_adjusted_spread as option_adjusted_spread
     from products.solvers import par_coupon as par_coupon
@@ -103,14 +97,10 @@ if TYPE_CHECKING:
     from ratinglattice.files.curves import read_curve as read_curve
     from ratinglattice.files.curves import read_curves as read_curves
     from ratinglattice.files.curves import read_spreads as read_spreads
-    from ratinglattice.files.history import VolatilityEstimate as VolatilityEstimate
     from ratinglattice.files.history import estimate_volatility as estimate_volatility
-    from ratinglattice.files.market import market_files as market_files
     from ratinglattice.files.market import read_market as read_market
     from ratinglattice.files.matrix import read_matrix as read_matrix
     from ratinglattice.files.option import read_contract as read_contract
-    from ratinglattice.files.pool import PoolFile as PoolFile
-    from ratinglattice.files.pool import PoolResult as PoolResult
     from ratinglattice.files.pool import read_pool as read_pool
     from ratinglattice.files.scenarios import read_scenarios as read_scenarios
     from ratinglattice.files.tables import read_table as read_table
@@ -118,7 +108,6 @@ if TYPE_CHECKING:
     from ratinglattice.plots.market import plot_curves as plot_curves
     from ratinglattice.plots.market import plot_migration as plot_migration
     from ratinglattice.plots.portfolio import plot_pool as plot_pool
-    from ratinglattice.report.validation import ValidationReport as ValidationReport
     from ratinglattice.report.validation import validate as validate
     from validation.papers.reproduction import reproduce as reproduce
 
@@ -148,13 +137,13 @@ _EXPORTS = {
     "lattice.ratings.adjustment": ("Adjustment",),
     "lattice.ratings.joint": ("JointMigration",),
     "lattice.ratings.joint_statistics": ("fit_copula",),
-    "lattice.ratings.margins": ("MarginCheck", "check_margins"),
+    "lattice.ratings.margins": ("check_margins",),
     "lattice.ratings.migration": ("Migration",),
     "lattice.ratings.programme": ("CopulaProgramme", "MoveLimit"),
     "lattice.ratings.scale": ("Scale",),
     "products.bond": ("Bond",),
     "products.books.scenarios": ("Scenario",),
-    "products.clause_value": ("ClauseReport", "clause_report"),
+    "products.clause_value": ("clause_report",),
     "products.coupons": ("Coupon", "Step"),
     "products.engines.lattice": ("Lattice",),
     "products.engines.lattice_monte_carlo": ("LatticeMonteCarlo",),
@@ -162,11 +151,10 @@ _EXPORTS = {
     "products.engines.markov_monte_carlo": ("MarkovMonteCarlo",),
     "products.engines.monte_carlo": ("MonteCarlo",),
     "products.engines.tree": ("Tree",),
-    "products.measure_change": ("MeasureFit", "fit_measure_change"),
+    "products.measure_change": ("fit_measure_change",),
     "products.model_risk": ("clause_by_adjustment",),
     "products.options": ("BondOption", "SpreadOption"),
     "products.portfolio.bootstrap": ("bootstrap_hazards",),
-    "products.portfolio.calibration": ("QuoteFit",),
     "products.portfolio.correlation": ("calibrate_base_correlation", "calibrate_gauss", "implied_correlations"),
     "products.portfolio.fits": ("calibrate_contagion", "calibrate_homogeneous", "calibrate_mean_field"),
     "products.portfolio.simulated_fits": ("calibrate_simulation", "match_names"),
@@ -175,25 +163,25 @@ _EXPORTS = {
     "products.portfolio.valuation": ("price_swaps",),
     "products.pricing": ("PriceResult", "price"),
     "products.rating_path": ("coupons_along",),
-    "products.rating_tree": ("RatingTree", "build_tree"),
+    "products.rating_tree": ("build_tree",),
     "products.rights": ("Call", "Put"),
-    "products.risk": ("RiskReport", "risk"),
+    "products.risk": ("risk",),
     "products.solvers": ("option_adjusted_spread", "par_coupon", "step_size"),
     "ratinglattice.books": ("price_book",),
     "ratinglattice.files.bond": ("bond_from_terms", "read_bond"),
     "ratinglattice.files.book": ("read_book",),
     "ratinglattice.files.curves": ("read_curve", "read_curves", "read_spreads"),
-    "ratinglattice.files.history": ("VolatilityEstimate", "estimate_volatility"),
-    "ratinglattice.files.market": ("market_files", "read_market"),
+    "ratinglattice.files.history": ("estimate_volatility",),
+    "ratinglattice.files.market": ("read_market",),
     "ratinglattice.files.matrix": ("read_matrix",),
     "ratinglattice.files.option": ("read_contract",),
-    "ratinglattice.files.pool": ("PoolFile", "PoolResult", "read_pool"),
+    "ratinglattice.files.pool": ("read_pool",),
     "ratinglattice.files.scenarios": ("read_scenarios",),
     "ratinglattice.files.tables": ("read_table",),
     "ratinglattice.plots.bond": ("plot_bond",),
     "ratinglattice.plots.market": ("plot_curves", "plot_migration"),
     "ratinglattice.plots.portfolio": ("plot_pool",),
-    "ratinglattice.report.validation": ("ValidationReport", "validate"),
+    "ratinglattice.report.validation": ("validate",),
     "validation.papers.reproduction": ("reproduce",),
 }
 _MODULES = {name: module for module, names in _EXPORTS.items() for name in names}

@@ -69,7 +69,7 @@ def closed_form(claim: Claim, chain: RatingChain, rates: Curve, recovery: float)
     pairs, lifted = _with_memory(claim, chain, states)
     period, times, weights, survival = _fixings(claim, states, pairs)
     coupons = FACE * claim.fractions[:, None] * claim.rates[:, pairs.memory, pairs.state]
-    coupons += unrated_amounts(claim, rates)[:, None]
+    coupons += claim.unrated_amounts(rates)[:, None]
     discounted = (weights * rates.discount(claim.times[period + 1]))[:, None] * coupons[period] * survival
     coupon_value = lifted.total(discounted, times)[pairs.enter(claim.memory, np.arange(len(chain)))]
 
@@ -77,16 +77,6 @@ def closed_form(claim: Claim, chain: RatingChain, rates: Curve, recovery: float)
     recovered = np.outer(recovery * FACE * lengths * rates.discount(nodes), chain.default)
     redeemed = np.full(len(chain), claim.redemption * rates.discount(claim.maturity))
     return coupon_value + states.total(np.vstack([recovered, redeemed]), np.append(nodes, claim.maturity))
-
-
-def unrated_amounts(claim: Claim, rates: Curve) -> Floats:
-    """(n,) the part of each coupon that no future rating changes: today's forward index, and past accrual."""
-    amounts = np.zeros(len(claim.fractions))
-    if claim.floating is not None:
-        growth = np.expm1(np.diff(rates.integral(np.maximum(claim.times, 0.0))))
-        amounts += FACE * claim.floating * growth * (1.0 if claim.index_scale is None else claim.index_scale)
-    amounts[:1] += claim.past_adjustment
-    return amounts
 
 
 def refusal_of_options(engine: str) -> str:

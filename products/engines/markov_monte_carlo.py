@@ -18,7 +18,7 @@ from lattice.market import Market
 from lattice.ratings.simulation import RatingPaths, simulate_ratings
 from products.claim import FACE, Claim
 from products.engines.base import MAX_PATHS, MAX_SEED, Valuation, check_whole
-from products.engines.markov import checked_recovery, describe, refusal_of_options, unrated_amounts
+from products.engines.markov import checked_recovery, describe, refusal_of_options
 from products.path_coupons import coupon_amounts, setting_weights
 
 _BATCH = 20_000
@@ -81,7 +81,7 @@ class MarkovMonteCarlo:
 
 def _present_values(claim: Claim, market: Market, recovery: float, paths: RatingPaths) -> Floats:
     discount, payments = market.rates.discount, claim.times[1:]
-    coupons = coupon_amounts(claim, paths) + unrated_amounts(claim, market.rates)
+    coupons = coupon_amounts(claim, paths) + claim.unrated_amounts(market.rates)
     last = np.where(paths.default_time > claim.maturity, claim.redemption, recovery * FACE)
     paid = coupons * (paths.default_time[:, None] > payments)
     return paid @ discount(payments) + last * discount(np.minimum(paths.default_time, claim.maturity))

@@ -15,7 +15,6 @@ from lattice.hjm.dynamics import decayed
 from lattice.hjm.tree import TreeModel
 from lattice.ratings.chain import MemoryStates, RatingChain
 from products.claim import FACE, Claim
-from products.engines.markov import unrated_amounts
 from products.engines.tree_flows import coupon_amounts, coupon_levels, coupon_shares
 
 
@@ -42,7 +41,7 @@ def exponential_coupons(claim: Claim, chain: RatingChain, decay: Floats, starts:
 
 def certain_amounts(claim: Claim, rates: Curve) -> Floats:
     """(n,) what is paid on each date besides the rated coupon, with rates at today's forwards."""
-    amounts = unrated_amounts(claim, rates)
+    amounts = claim.unrated_amounts(rates)
     amounts[-1] += claim.redemption
     return amounts
 
