@@ -18,6 +18,7 @@ from lattice.least_squares import bounded_least_squares
 from lattice.market import Market
 from lattice.ratings.chain import RatingChain
 from lattice.ratings.migration import Migration
+from lattice.threads import one_thread
 
 BP = 1e-4
 KNOTS = np.array([0.0, 1, 2, 3, 5, 7, 10, 15, 30])
@@ -85,6 +86,7 @@ def _scaled(chain: RatingChain, premia: Floats) -> RatingChain:
     return replace(chain, moves=chain.moves * premia[:, None], default=chain.default * premia)
 
 
+@one_thread()
 def _solve(
     zeros: ZeroSpreads, start: SpreadProcess, premia: Floats, bounds: Floats, target: Floats
 ) -> tuple[Floats, Floats]:

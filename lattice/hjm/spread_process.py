@@ -10,6 +10,7 @@ from scipy.linalg import expm
 from lattice.arrays import Floats, frozen
 from lattice.hjm.dynamics import Dynamics
 from lattice.ratings.chain import RatingChain
+from lattice.threads import one_thread
 
 
 def linear_basis(knots: Floats, times: ArrayLike) -> Floats:
@@ -23,7 +24,8 @@ def migration_steps(generator: Floats, steps: Floats) -> list[Floats]:
     if not generator.any():
         return [np.eye(len(generator))] * len(steps)
     lengths = np.round(steps, 12).tolist()
-    matrices = {h: np.maximum(expm(h * generator), 0.0) for h in set(lengths)}  # only rounding is ever negative
+    with one_thread():
+        matrices = {h: np.maximum(expm(h * generator), 0.0) for h in set(lengths)}  # only rounding is ever negative
     return [matrices[h] for h in lengths]
 
 
