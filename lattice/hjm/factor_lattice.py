@@ -6,6 +6,7 @@ step, and a node branches to its neighbours in proportion to the normal density.
 integrals to many digits, so the time step need not shrink for the factors' sake as it must in a trinomial tree.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -39,19 +40,25 @@ def _axis(deviations: Floats, shocks: Floats, short: list[bool], fading: Floats,
     return axes
 
 
+@functools.lru_cache(maxsize=256)
+def _ones(count: int) -> Floats:
+    return np.ones((count, 1))
+
+
 def _branches(means: Floats, deviation: float, nodes: Floats) -> tuple[Floats, float]:
     """(..., nodes) probabilities with the given means and deviation, and the variance that they have in excess."""
     if len(nodes) == 1:
         return np.ones((*means.shape, 1)), 0.0
-    spacing = nodes[1] - nodes[0]
-    means = np.minimum(np.maximum(means, nodes[1]), nodes[-2])
+    lowest, highest = nodes.item(1), nodes.item(-2)
+    spacing = lowest - nodes.item(0)
+    means = np.minimum(np.maximum(means, lowest), highest)
     if deviation > 0.95 * _DENSITY * spacing:
         weights = means[..., None] - nodes
         weights *= weights
         weights *= -0.5 / deviation**2
         np.maximum(weights, -100.0, out=weights)  # denormal numbers would slow every later product
         np.exp(weights, out=weights)
-        weights *= (1 / (weights @ np.ones(len(nodes))))[..., None]
+        weights /= weights @ _ones(len(nodes))
         return weights, 0.0
     position = (means - nodes[0]) / spacing
     middle = np.rint(position).astype(np.intp)

@@ -9,6 +9,7 @@ from lattice.arrays import Floats
 
 _WIDTH = 0.55  # of the smoothing, in node spacings
 _REACH = 6.0  # widths from the boundary, beyond which nothing changes
+_LOG_WEIGHT = math.log(0.125 / math.sqrt(2 * math.pi))
 _CACHED = 100_000  # values; past this, one row of nodes at a time stays in the processor's cache
 
 
@@ -36,8 +37,7 @@ def _on_rows(whole: Floats, first: int, end: int) -> Floats:
     (near,) = (np.square(gain * (2 / _REACH / _WIDTH)) < width).ravel().nonzero()
     scale = _WIDTH / 2 * np.sqrt(width.take(near))
     u = gain.take(near) / scale
-    below, square = ndtr(u), u * u
-    density = np.exp(-0.5 * square) * (0.125 / math.sqrt(2 * math.pi))
+    square = u * u
     value = np.maximum(gain, 0.0)
-    value.put(near, scale * (u * below + density * (3 + square)))
+    value.put(near, scale * (u * ndtr(u) + np.exp(_LOG_WEIGHT - 0.5 * square) * (3 + square)))
     return value

@@ -97,7 +97,7 @@ class Stepper:
         for level, wanted in enumerate(np.exp(integral[:-1] - integral[1:]).tolist()):
             self.scales[level] = 1 / total  # for now, only to keep the mass near 1
             mass = self.step(level).forward(mass)
-            total = float(mass.sum())
+            total = float(np.add.reduce(mass, axis=None))
             self.scales[level] = wanted / total
         return self
 

@@ -180,8 +180,10 @@ class Induction:
         weight: Floats | float = sign
         if right.allowed is not None:
             weight = np.where(right.allowed[self.pairs.memory, self.pairs.state], sign, 0.0)
-        for option, gain in zip(self.option, gains, strict=True):
-            option += weight * positive_part(gain)
+        for at in range(len(gains)):
+            payoff = positive_part(gains[at])
+            payoff *= weight
+            self.option[at] += payoff
         if self.observer is not None:
             if period is not None and len(self.amounts):
                 own = self.coupons[period] + self._index(period, self.lattice.factors.rate_factor(level)[..., None])
