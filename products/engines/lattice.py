@@ -53,8 +53,9 @@ class Lattice:
         options = self.option_values(claim, source, starts) if claim.exercises else []  # first, as it may refuse
         values = np.array([straight_value(claim, source, start, self._forward_rate) for start in starts.tolist()])
         if options:
-            on_grids = [weight * _exercised_today(claim, starts, values + added) for weight, added in options]
-            values = _exercised_today(claim, starts, np.add.reduce(on_grids))
+            fine, *coarse = (_exercised_today(claim, starts, values + added) for _, added in options)
+            # The weights sum to 1. As a correction to the fine grid, a right that binds on both is kept to the bit.
+            values = _exercised_today(claim, starts, fine + options[1][0] * (coarse[0] - fine)) if coarse else fine
         error = None
         if self.error_estimate:
             # Exact for an error of first order, and so half as much again as one of second order.
