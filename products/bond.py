@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 FREQUENCIES = (1, 2, 3, 4, 6, 12)
 _date_terms = attrgetter(*DateTerms._fields)
 _NONE = ()
+_conventions = attrgetter(*conventions.KEYS)
 _UNDATED = (None, None, None, None, None, None, False, None, None, 0, None)
 
 
@@ -112,6 +113,22 @@ class Bond:
             raise InputError(f"maturity is {self.maturity:g} years, less than a day; give a later one")
 
     def _check_dates(self) -> None:
+        if not (self.issue is self.first_coupon is self.penultimate_coupon is None):
+            self._check_order()
+        if isinstance(self.settlement, datetime.date):
+            terms.store(self, "settlement", terms.date("settlement", self.settlement))
+        elif self.settlement is not None:
+            terms.store(self, "settlement", terms.whole("settlement", self.settlement, 30))
+        if type(self.ex_coupon_days) is not int or self.ex_coupon_days:
+            most = 180 // self.frequency
+            terms.store(self, "ex_coupon_days", terms.whole("ex_coupon_days", self.ex_coupon_days, most))
+        if self.adjust_accrual is not False or self.month_end is not None:
+            terms.flags(self, "adjust_accrual", *(() if self.month_end is None else ("month_end",)))
+        for key, name in zip(conventions.KEYS, _conventions(self), strict=True):
+            if name is not None and (standard := conventions.standard_name(key, name)) != name:
+                terms.store(self, key, standard)
+
+    def _check_order(self) -> None:
         order = [key for key in ("issue", "first_coupon", "penultimate_coupon") if getattr(self, key) is not None]
         for key in order:
             terms.store(self, key, terms.date(key, getattr(self, key)))
@@ -121,15 +138,6 @@ class Bond:
                 raise InputError(f"{key} = {day} is not before {later} = {limit}; correct one of them")
         if self.first_coupon is not None and self.issue is None:
             raise InputError("first_coupon needs issue, the day from which interest runs; add it")
-        if isinstance(self.settlement, datetime.date):
-            terms.store(self, "settlement", terms.date("settlement", self.settlement))
-        elif self.settlement is not None:
-            terms.store(self, "settlement", terms.whole("settlement", self.settlement, 30))
-        terms.store(self, "ex_coupon_days", terms.whole("ex_coupon_days", self.ex_coupon_days, 180 // self.frequency))
-        terms.flags(self, "adjust_accrual", *(() if self.month_end is None else ("month_end",)))
-        for key in conventions.KEYS:
-            if (name := getattr(self, key)) is not None:
-                terms.store(self, key, conventions.standard_name(key, name))
 
     def _clause_times(self) -> Iterator[tuple[str, str, When]]:
         steps = self.coupon.steps if self.coupon else ()

@@ -25,6 +25,7 @@ def cached_with_notes(size: int) -> Callable[[Function], Function]:
                 report(message)
             return result
 
+        replayed.cache_clear = recorded.cache_clear  # type: ignore[attr-defined]
         return cast(Function, replayed)
 
     return decorate

@@ -72,6 +72,8 @@ def _repeated(rates: Floats, count: int) -> Floats:
 def _joined(bond: Bond, coupon: Coupon, chain: RatingChain) -> Machine:
     """One machine whose outputs are the table's rate, each rating step's add-on, and each triggered put's switch."""
     ratings = Ratings.of(chain)
+    if len(coupon.steps) == 1 and coupon.by_rating is None and not bond.puts and coupon.steps[0].rating_linked:
+        return _at("coupon.step[1]", step_machine, coupon.steps[0], ratings)
     machines = [] if coupon.by_rating is None else [_at("coupon", table_machine, coupon, ratings)]
     for number, step in enumerate(coupon.steps, 1):
         if step.rating_linked:
@@ -126,12 +128,12 @@ def _periods(step: Step, schedule: Schedule) -> np.ndarray:
 
 def _apply_past(fields: dict[str, Any], coupon: Coupon, schedule: Schedule) -> None:
     """Put what is already known of the running period into the claim's fields."""
-    begun = schedule.times[0] < 0 or schedule.accrued_fraction != 0
     if coupon.floating:
+        begun = schedule.times[0] < 0 or schedule.accrued_fraction != 0
         if begun and coupon.fixing is None:
             raise InputError('coupon: the running period\'s index is already set; give it, as in fixing = "3.2%"')
         fields["floating"] = np.arange(len(schedule.fractions)) >= (coupon.fixing is not None)
-    if coupon.current is None and coupon.rating_linked and schedule.times[0] < 0:
+    if coupon.current is None and schedule.times.item(0) < 0 and coupon.rating_linked:
         note("the running coupon is taken to be set at today's ratings; give coupon.current if it was not")
     if coupon.current is None and coupon.fixing is None:
         return

@@ -56,5 +56,17 @@ def anchor_date(terms: DateTerms) -> datetime.date:
     return (runs_forward(terms) and terms.first_coupon) or terms.penultimate_coupon or terms.maturity
 
 
+def longer_twin(terms: DateTerms, today: datetime.date) -> DateTerms | None:
+    """The terms of a bond whose schedule begins with all of this one's. The bonds of a book have few such twins."""
+    last, months = terms.maturity, 12 // terms.frequency
+    recent = terms.issue is not None and (today - terms.issue).days <= 62 * months + 31
+    odd = terms.first_coupon or terms.penultimate_coupon or terms.adjust_accrual or terms.month_end
+    year = today.year + (32 if last.year < today.year + 32 else 102)
+    if recent or odd or year > 2190 or (last.day > 27 and (last.month == 2 or _ends_month(last))):
+        return None
+    month = last.month if last.day > 27 else (last.month - 1) % months + 1
+    return DateTerms(datetime.date(year, month, last.day), terms.frequency, None, *terms[3:])
+
+
 def _ends_month(day: datetime.date) -> bool:
     return (day + datetime.timedelta(1)).day == 1

@@ -112,6 +112,8 @@ def market_of(source: Market | CalibratedModel) -> Market:
 
 def starting_states(market: Market, rating: Rating, term_sheet: str = "") -> Ints:
     """The issuer's state, or one for each rating where it has none."""
+    if type(rating) is str and rating in market.chain.labels:
+        return np.array([market.chain.labels.index(rating)])
     if rating is not None:
         with located(f"{term_sheet}: issuer.rating" if term_sheet else "the issuer's rating"):
             return np.array([find_state(market.chain, rating)])

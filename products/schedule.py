@@ -20,7 +20,7 @@ from lattice.arrays import Floats, frozen
 from lattice.errors import InputError, note
 from products import conventions
 from products.caching import cached_with_notes
-from products.date_terms import DateTerms, anchor_date, on_month_ends, runs_forward
+from products.date_terms import DateTerms, anchor_date, longer_twin, on_month_ends, runs_forward
 from products.terms import MAX_YEARS, When
 
 DAYS_A_YEAR = 365
@@ -156,7 +156,7 @@ class DatedSchedule(Schedule):
         return frozen(np.cumsum(since_start(days[1:]) - since_start(days[:-1])))
 
 
-@cached_with_notes(4096)
+@cached_with_notes(8192)
 def dated_periods(terms: DateTerms, today: datetime.date | None) -> DatedSchedule:
     """The schedule of a bond with dates, as seen from `today`."""
     if (life := years(today, terms.maturity)) > MAX_YEARS + 0.1:
@@ -170,7 +170,30 @@ def dated_periods(terms: DateTerms, today: datetime.date | None) -> DatedSchedul
         raise InputError(f"the dates give no schedule ({error}); check issue, first_coupon and maturity") from None
 
 
+class _Laid(NamedTuple):
+    """A schedule, with its payment dates before and after the business-day rule, and the places where they differ."""
+
+    schedule: DatedSchedule
+    nominal: list[int]
+    paid: list[int]
+    moved: list[int]
+
+
 def _dated_periods(terms: DateTerms, today: datetime.date) -> DatedSchedule:
+    longer = longer_twin(terms, today)
+    laid = _shared(longer, today) if longer else None
+    if laid is None or (count := bisect.bisect_left(laid.nominal, _serial(terms.maturity))) == 0:
+        laid = _laid(terms, today)
+        _report_moved(terms, laid, len(laid.paid) - 1)
+        return laid.schedule
+    _report_moved(terms, laid, count)
+    whole, dates = laid.schedule, slice(count + 1)
+    arrays = whole.times[dates], whole.nominal[dates], whole.fractions[:count]
+    trade = whole.settlement, whole.accrued_fraction, whole.elapsed_fraction
+    return DatedSchedule(*arrays, *trade, today=today, accrual=whole.accrual[dates], day_count=whole.day_count)
+
+
+def _laid(terms: DateTerms, today: datetime.date) -> _Laid:
     now, settlement = _serial(today), _serial(_settlement(terms, today))
     accrual, notional = _regular(terms, today) or _irregular(terms, today)
     nominal, paid = _nominal_and_paid(terms, today, accrual)
@@ -187,10 +210,19 @@ def _dated_periods(terms: DateTerms, today: datetime.date) -> DatedSchedule:
     if _is_ex_coupon(terms, settlement, paid[1]):
         accrued = -float(day_count.fractions([min(settlement, accrual[1])], [accrual[1]])[0])
         elapsed = fractions[0] = 0.0
-    _report_moved(terms, nominal[1:], paid[1:])
     times, marks = frozen((np.array([paid, nominal]) - now) / DAYS_A_YEAR)
     trade = (settlement - now) / DAYS_A_YEAR, accrued, elapsed
-    return DatedSchedule(times, marks, frozen(fractions), *trade, today=today, accrual=accrual, day_count=day_count)
+    found = DatedSchedule(times, marks, frozen(fractions), *trade, today=today, accrual=accrual, day_count=day_count)
+    return _Laid(found, nominal, paid, [at for at in range(1, len(paid)) if nominal[at] != paid[at]])
+
+
+_shared = functools.lru_cache(maxsize=2048)(_laid)
+
+
+def forget() -> None:
+    """Drop the schedules and dates that are kept, so that a benchmark times the making of them."""
+    for kept in (dated_periods, _shared, _adjusted, _fraction):
+        kept.cache_clear()  # type: ignore[union-attr]
 
 
 def _regular(terms: DateTerms, today: datetime.date) -> tuple[list[int], list[int] | None] | None:
@@ -292,11 +324,11 @@ def _is_ex_coupon(terms: DateTerms, settlement: int, payment: int) -> bool:
     return bool(settlement >= calendar.advance(ql.Date(payment), -terms.ex_coupon_days, ql.Days).serialNumber())
 
 
-def _report_moved(terms: DateTerms, nominal: list[int], paid: list[int]) -> None:
-    moved = [(due, day) for due, day in zip(nominal, paid, strict=True) if due != day]
-    if moved:
-        due, day = map(_day, moved[0])
-        note(f"{len(moved)} of {len(paid)} payment dates moved to a business day, the first from {due} to {day}")
+def _report_moved(terms: DateTerms, laid: _Laid, count: int) -> None:
+    """Of the first `count` payments."""
+    if moved := bisect.bisect(laid.moved, count):
+        due, day = _day(laid.nominal[laid.moved[0]]), _day(laid.paid[laid.moved[0]])
+        note(f"{moved} of {count} payment dates moved to a business day, the first from {due} to {day}")
     if terms.month_end is None and on_month_ends(terms) and (anchor := anchor_date(terms)).day < 31:
         note(f"coupons are taken to fall on month ends, as on {anchor}; set month_end = false if they do not")
 

@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from lattice.arrays import Floats, Ints
 from lattice.hjm.dynamics import decayed
@@ -22,7 +23,6 @@ from lattice.ratings.chain import MemoryStates
 
 _LAGS = np.linspace(0.0, 1.0, 5)
 _BLOCK = 16  # time steps prepared at once
-_GATHERED = 2**14  # numbers copied out of a table at a time, so that they stay in the processor's cache
 
 
 def _lagrange(nodes: Floats) -> Floats:
@@ -73,14 +73,10 @@ class Grid:
         position = times * self.rate
         first = np.minimum(np.maximum(position.astype(np.intp) - 1, 0), count - 4)
         in_time, in_lag = _weights(position - first, _TIME_WEIGHTS), _weights(lags / self.span, _LAG_WEIGHTS)
-        weights = np.empty((len(times), 1, 20))
-        np.multiply(in_time[:, None], in_lag, out=weights.reshape(-1, 4, 5).transpose(1, 2, 0))
-        cells, slabs = (rows * count + first)[:, None] + np.arange(4), table.reshape(-1, 5 * size)
-        values, step = np.empty((len(times), 1, size)), max(1, _GATHERED // (20 * size))
-        for at in range(0, len(times), step):
-            part = slice(at, at + step)
-            np.matmul(weights[part], slabs.take(cells[part], axis=0).reshape(-1, 20, size), out=values[part])
-        return values[:, 0]
+        weights = (in_time[:, None] * in_lag).reshape(20, -1).T.ravel()
+        cells = (5 * (rows * count + first)).astype(np.int32)[:, None] + np.arange(20, dtype=np.int32)
+        ends, flat = np.arange(0, len(weights) + 1, 20, dtype=np.int32), table.reshape(-1, size)
+        return csr_array((weights, cells.ravel(), ends), shape=(len(times), len(flat))) @ flat
 
 
 @functools.cache

@@ -288,10 +288,12 @@ def test_a_floating_coupon_needs_its_running_fixing():
 def test_regular_dates_are_those_that_quantlib_generates(monkeypatch):
     from products import schedule
 
-    rng, today = np.random.default_rng(0), day(2024, 3, 1)
-    for _ in range(300):
+    rng = np.random.default_rng(0)
+    for _ in range(600):
+        today = day(2024, 1, 1) + datetime.timedelta(int(rng.integers(700)))
         bond = Bond(
-            maturity=today + datetime.timedelta(int(rng.integers(10, 4000))),
+            maturity=today + datetime.timedelta(int(rng.integers(10, rng.choice([400, 4000, 15_000])))),
+            ex_coupon_days=int(rng.choice([0, 7])),
             issue=rng.choice([None, today - datetime.timedelta(int(rng.integers(900)))]),
             frequency=int(rng.choice([1, 2, 3, 4, 6, 12])),
             calendar=str(rng.choice(list(CALENDARS))),
@@ -300,9 +302,12 @@ def test_regular_dates_are_those_that_quantlib_generates(monkeypatch):
             settlement=int(rng.integers(4)),
         )
         terms = schedule.DateTerms._make(getattr(bond, key) for key in schedule.DateTerms._fields)
-        quick = schedule._dated_periods(terms, today)
-        with monkeypatch.context() as patch:
+        with collecting() as quick_notes:
+            quick = schedule._dated_periods(terms, today)
+        with monkeypatch.context() as patch, collecting() as notes:
             patch.setattr(schedule, "_regular", lambda *_: None)
+            patch.setattr(schedule, "longer_twin", lambda *_: None)
             general = schedule._dated_periods(terms, today)
-        for name in ("times", "nominal", "fractions", "accrued_fraction", "yield_times"):
+        assert list(map(str, quick_notes)) == list(map(str, notes))
+        for name in ("times", "nominal", "fractions", "settlement", "accrued_fraction", "yield_times"):
             np.testing.assert_allclose(getattr(quick, name), getattr(general, name), rtol=0, atol=1e-13)

@@ -12,6 +12,7 @@ from lattice.errors import collecting
 from lattice.hjm.model import CalibratedModel, calibrate
 from lattice.market import Market
 from lattice.memo import Memo
+from products import schedule
 from products.books.positions import Book
 from products.books.valuation import value_book
 from validation.benchmarks.timing import Measurement, peak_megabytes
@@ -91,9 +92,10 @@ def _seconds(work: Callable[[], object]) -> float:
 
 
 def _our_seconds(book: Book, model: CalibratedModel) -> float:
-    """In one process, with the forward passes made anew. Like the peer, it starts from terms that are in memory."""
+    """In one process, with schedules and forward passes made anew. Like the peer, it starts from terms in memory."""
 
     def work() -> None:
+        schedule.forget()
         errors = value_book(book, replace(model, memo=Memo()))["error"].dropna()
         if len(errors):
             raise RuntimeError(f"the benchmark's book was not priced: {errors.iloc[0]}")
@@ -102,7 +104,6 @@ def _our_seconds(book: Book, model: CalibratedModel) -> float:
 
 
 def _against_peer(model: CalibratedModel, count: int, dated: bool) -> Measurement:
-    # Each repeat has bonds of its own, or it would find the last one's schedules.
     books = [step_ups(model.market, count, dated=dated, seed=seed) for seed in range(5)]
     times = [(_our_seconds(book, model), _seconds(peer_prices(book, model.market))) for book in books]
     ours, theirs = np.min(times, axis=0) / count
