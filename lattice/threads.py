@@ -1,16 +1,18 @@
-"""One BLAS thread, for work that goes back and forth between numpy and scipy.
-
-Their wheels each bring a pool of threads, which spin for a while after every call. Taking turns between the two makes
-work on small matrices several times slower than one thread does.
-"""
+"""How many threads work may take."""
 
 import functools
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 _lock, _limit, _holders = threading.Lock(), ExitStack(), 0
+
+
+def cores() -> int:
+    found = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(found or 1, 60)  # Windows waits on no more
 
 
 @functools.cache
@@ -23,7 +25,11 @@ def _controller() -> Any:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """The limit is the whole process's, so the last block to end restores what the first one found."""
+    """One BLAS thread, for work on small matrices that goes back and forth between numpy and scipy.
+
+    Each of them brings a pool of threads that spin after every call, so taking turns is several times slower than one
+    thread. The limit is the whole process's: the last block to end restores what the first one found.
+    """
     global _holders
     with _lock:
         if not _holders:

@@ -137,7 +137,7 @@ class InteractingMigrations(Sampled):
             found = [_events(*log) for log in zip(logged, names, times, strict=True)]
             return found[0], found[1] if changes else None
 
-        return Sampler(draw, max(self.size, steps))
+        return Sampler(draw, max(self.size, steps), threaded=True)
 
     def _rules(self) -> Rules:
         from lattice.portfolio.migration_kernel import Rules

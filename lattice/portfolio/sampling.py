@@ -87,10 +87,12 @@ class Sampler:
     ----------
     draw : gives a batch's defaults, and its first changes of rating where they were asked for.
     width : how many numbers a path holds at once, which sets the size of a batch.
+    threaded : whether `draw` reports nothing and mostly runs without Python's lock, so batches can share the cores.
     """
 
     draw: Callable[[Batch], tuple[Events, Events | None]]
     width: int
+    threaded: bool = False
 
 
 class Sampled(ABC):

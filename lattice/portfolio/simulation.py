@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import KW_ONLY, dataclass, field
+from itertools import islice
 
 import numpy as np
 
@@ -18,11 +20,13 @@ from lattice.portfolio.first_change import IndependentRatings
 from lattice.portfolio.gauss import GaussCopula
 from lattice.portfolio.processes import Nth, Process
 from lattice.portfolio.sampling import Batch, Sampled, Sampler, Tilt, aim
+from lattice.threads import cores, one_thread
 
 MOST_PATHS = 2_000_000
 MOST_NAME_PATHS = 250_000_000
 MOST_EVENTS = 30_000_000
 _NUMBERS_A_BATCH = 2**19
+_MOST_THREADS = 8
 _PILOT_PATHS = 3000
 
 
@@ -88,10 +92,11 @@ class Simulation(Distribution):
         main, pilots = np.random.SeedSequence(self.seed).spawn(2)
         tilt = None if self.tail is None else self._aimed(self._sampler(horizon, False), pilots, self.tail)
         size, drawn, weights, stored = _batch_size(sampler), [], [], 0
-        for first in range(0, self.paths, size):
-            batch = Batch(min(size, self.paths - first), main.spawn(1)[0], tilt)
-            drawn.append(sampler.draw(batch))
-            stored += sum(len(events.path) for events in drawn[-1] if events is not None)
+        firsts = range(0, self.paths, size)
+        batches = (Batch(min(size, self.paths - first), main.spawn(1)[0], tilt) for first in firsts)
+        for first, (batch, found) in zip(firsts, _drawn(sampler, batches), strict=True):
+            drawn.append(found)
+            stored += sum(len(events.path) for events in found if events is not None)
             self._check_room(stored / (first + batch.size))
             if tilt is not None:
                 weights.append(batch.weights())
@@ -143,6 +148,19 @@ class Simulation(Distribution):
                 f"{self.paths:,} paths of about {events_a_path:.0f} events each pass the limit of {MOST_EVENTS:,} "
                 f"events; use at most {int(0.9 * MOST_EVENTS / events_a_path):,} paths"
             )
+
+
+def _drawn(sampler: Sampler, batches: Iterator[Batch]) -> Iterator[tuple[Batch, tuple[Events, Events | None]]]:
+    """In order, and a few at a time. Each batch has its own seed, so the paths are the same on any number of cores."""
+    workers = min(cores(), _MOST_THREADS) if sampler.threaded else 1
+    if workers == 1:
+        yield from ((batch, sampler.draw(batch)) for batch in batches)
+        return
+    with ThreadPoolExecutor(workers) as pool:
+        while some := list(islice(batches, 2 * workers)):
+            with one_thread():
+                found = list(pool.map(sampler.draw, some))
+            yield from zip(some, found, strict=True)
 
 
 def _batch_size(sampler: Sampler) -> int:

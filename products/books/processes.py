@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import pickle
 import signal
 import time
@@ -13,6 +12,7 @@ from itertools import chain
 from typing import Any, TypeVar
 
 from lattice.errors import InputError, warn
+from lattice.threads import cores
 
 MAX_WORKERS = 256
 _TRIAL, _WORTH_SPREADING = 2.0, 8.0  # seconds; a new process takes one or two to import the models
@@ -26,11 +26,6 @@ _function: Any = None
 def check_workers(workers: int | None) -> None:
     if workers is not None and (type(workers) is not int or not 1 <= workers <= MAX_WORKERS):
         raise InputError(f"workers is {workers!r}; give a whole number of processes from 1 to {MAX_WORKERS}")
-
-
-def cores() -> int:
-    found = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(found or 1, 60)  # Windows waits on no more
 
 
 def on_this_machine(

@@ -15,7 +15,7 @@ from lattice.portfolio.simulation import Simulation
 from lattice.ratings.migration import Migration
 from products.portfolio.swaps import CDS, IndexSwap, Tranche
 from tests.lattice.portfolio.simulated import GENERATOR, MIGRATION, assert_same_legs, every_swap, uneven_pool
-from validation.benchmarks.portfolio_paths import simulate_paths
+from validation.benchmarks.portfolio_paths import pool_model, simulate_paths
 
 FACTOR = JumpDiffusion(start=1.4, level=0.8, reversion=0.6, volatility=0.8, jump_rate=0.3, jump_size=2.0)
 
@@ -144,3 +144,13 @@ def test_what_bears_on_the_price_is_reported():
 def test_bad_input(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_paths_are_the_same_on_any_number_of_cores(monkeypatch):
+    runs = []
+    for count in (1, 3):
+        monkeypatch.setattr("lattice.portfolio.simulation.cores", lambda count=count: count)
+        runs.append(Simulation(pool_model(), paths=30_000, tail=10).run(1.0))
+    for part in ("path", "name", "time"):
+        np.testing.assert_array_equal(*(getattr(run.defaults, part) for run in runs))
+    np.testing.assert_array_equal(runs[0].weights, runs[1].weights)
