@@ -13,6 +13,7 @@ import numpy as np
 from lattice.arrays import Floats
 from lattice.errors import InputError, ModelWarning, collecting, located, note, report
 from lattice.hjm.model import CalibratedModel, calibrate
+from lattice.threads import one_thread
 from products.bond import Bond
 from products.books.positions import Term, bond_of
 from products.books.scenarios import Scenario
@@ -98,7 +99,8 @@ class Appraiser:
         found = Appraisal(
             np.full((count, len(self.columns)), np.nan), [None] * count, [None] * count, [[] for _ in rows]
         )
-        with collecting() as heard, _without_collector():
+        # Cores are shared out by position. Threads within one would only crowd them.
+        with collecting() as heard, one_thread(), _without_collector():
             for pricings in self._batches(rows, found, heard):
                 for view in self._views:
                     self._fill(view, pricings, found, heard)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import os
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -54,8 +53,6 @@ def book(
     form: FormatOption = Format.table,
 ) -> None:
     """Value a book of bond positions, with risk and under scenarios. Exits with 1 if any position has an error."""
-    # The matrices are small, and the threads of several processes would only fight. Workers inherit this.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from products.engines.choice import choose_engine
     from ratinglattice.books import price_book
     from ratinglattice.files import book_results
