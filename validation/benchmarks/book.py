@@ -104,9 +104,14 @@ def _our_seconds(book: Book, model: CalibratedModel) -> float:
 
 
 def _against_peer(model: CalibratedModel, count: int, dated: bool) -> Measurement:
-    books = [step_ups(model.market, count, dated=dated, seed=seed) for seed in range(5)]
-    times = [(_our_seconds(book, model), _seconds(peer_prices(book, model.market))) for book in books]
-    ours, theirs = np.min(times, axis=0) / count
+    times = []
+    for seed in range(7):
+        book = step_ups(model.market, count, dated=dated, seed=seed)
+        peer = peer_prices(book, model.market)
+        # The peer runs on both sides of ours, so that a change in the machine's speed touches both alike.
+        before, own, after = _seconds(peer), _our_seconds(book, model), _seconds(peer)
+        times.append((own / count, (before + after) / 2 / count))
+    ours, theirs = sorted(times, key=lambda pair: pair[0] / pair[1])[len(times) // 2]
     return Measurement(
         f"Book of {count:,} step-up bonds, {len(model.market.scale)} notches, maturities "
         + ("as dates on a calendar" if dated else "in years"),
