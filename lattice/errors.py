@@ -27,7 +27,7 @@ def report(message: ModelWarning) -> None:
     messages = _collector.get()
     if messages is None:
         warnings.warn(message, stacklevel=3)
-    elif all(str(message) != str(seen) for seen in messages):
+    elif not messages or str(message) not in map(str, messages):
         messages.append(message)
 
 

@@ -156,7 +156,6 @@ class DatedSchedule(Schedule):
         return frozen(np.cumsum(since_start(days[1:]) - since_start(days[:-1])))
 
 
-@cached_with_notes(8192)
 def dated_periods(terms: DateTerms, today: datetime.date | None) -> DatedSchedule:
     """The schedule of a bond with dates, as seen from `today`."""
     if (life := years(today, terms.maturity)) > MAX_YEARS + 0.1:
@@ -171,22 +170,24 @@ def dated_periods(terms: DateTerms, today: datetime.date | None) -> DatedSchedul
 
 
 class _Laid(NamedTuple):
-    """A schedule, with its payment dates before and after the business-day rule, and the places where they differ."""
+    """A schedule, its payment dates before the business-day rule, the places of those moved, and the first move."""
 
     schedule: DatedSchedule
     nominal: list[int]
-    paid: list[int]
     moved: list[int]
+    first_move: str
 
 
 def _dated_periods(terms: DateTerms, today: datetime.date) -> DatedSchedule:
     longer = longer_twin(terms, today)
     laid = _shared(longer, today) if longer else None
     if laid is None or (count := bisect.bisect_left(laid.nominal, _serial(terms.maturity))) == 0:
-        laid = _laid(terms, today)
-        _report_moved(terms, laid, len(laid.paid) - 1)
+        laid = _own(terms, today)
+        _report_moved(laid, len(laid.nominal) - 1)
+        if terms.month_end is None and on_month_ends(terms) and (anchor := anchor_date(terms)).day < 31:
+            note(f"coupons are taken to fall on month ends, as on {anchor}; set month_end = false if they do not")
         return laid.schedule
-    _report_moved(terms, laid, count)
+    _report_moved(laid, count)
     whole, dates = laid.schedule, slice(count + 1)
     arrays = whole.times[dates], whole.nominal[dates], whole.fractions[:count]
     trade = whole.settlement, whole.accrued_fraction, whole.elapsed_fraction
@@ -213,15 +214,17 @@ def _laid(terms: DateTerms, today: datetime.date) -> _Laid:
     times, marks = frozen((np.array([paid, nominal]) - now) / DAYS_A_YEAR)
     trade = (settlement - now) / DAYS_A_YEAR, accrued, elapsed
     found = DatedSchedule(times, marks, frozen(fractions), *trade, today=today, accrual=accrual, day_count=day_count)
-    return _Laid(found, nominal, paid, [at for at in range(1, len(paid)) if nominal[at] != paid[at]])
+    moved = [at for at in range(1, len(paid)) if nominal[at] != paid[at]]
+    return _Laid(found, nominal, moved, f"from {_day(nominal[moved[0]])} to {_day(paid[moved[0]])}" if moved else "")
 
 
-_shared = functools.lru_cache(maxsize=2048)(_laid)
+_own = cached_with_notes(8192)(_laid)
+_shared = functools.lru_cache(maxsize=2048)(_laid)  # a twin has no issue date, and so nothing to report
 
 
 def forget() -> None:
     """Drop the schedules and dates that are kept, so that a benchmark times the making of them."""
-    for kept in (dated_periods, _shared, _adjusted, _fraction):
+    for kept in (_own, _shared, _adjusted, _fraction):
         kept.cache_clear()  # type: ignore[union-attr]
 
 
@@ -324,13 +327,10 @@ def _is_ex_coupon(terms: DateTerms, settlement: int, payment: int) -> bool:
     return bool(settlement >= calendar.advance(ql.Date(payment), -terms.ex_coupon_days, ql.Days).serialNumber())
 
 
-def _report_moved(terms: DateTerms, laid: _Laid, count: int) -> None:
+def _report_moved(laid: _Laid, count: int) -> None:
     """Of the first `count` payments."""
     if moved := bisect.bisect(laid.moved, count):
-        due, day = _day(laid.nominal[laid.moved[0]]), _day(laid.paid[laid.moved[0]])
-        note(f"{moved} of {count} payment dates moved to a business day, the first from {due} to {day}")
-    if terms.month_end is None and on_month_ends(terms) and (anchor := anchor_date(terms)).day < 31:
-        note(f"coupons are taken to fall on month ends, as on {anchor}; set month_end = false if they do not")
+        note(f"{moved} of {count} payment dates moved to a business day, the first {laid.first_move}")
 
 
 def _matured(terms: DateTerms, today: datetime.date, settlement: datetime.date) -> InputError:

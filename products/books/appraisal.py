@@ -104,6 +104,7 @@ class Appraiser:
             for pricings in self._batches(rows, found, heard):
                 for view in self._views:
                     self._fill(view, pricings, found, heard)
+                pricings.clear()  # before the collector is back to search them
         return found
 
     def _batch(self) -> Engine:

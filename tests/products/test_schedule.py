@@ -307,6 +307,7 @@ def test_regular_dates_are_those_that_quantlib_generates(monkeypatch):
         with monkeypatch.context() as patch, collecting() as notes:
             patch.setattr(schedule, "_regular", lambda *_: None)
             patch.setattr(schedule, "longer_twin", lambda *_: None)
+            patch.setattr(schedule, "_own", schedule._laid)
             general = schedule._dated_periods(terms, today)
         assert list(map(str, quick_notes)) == list(map(str, notes))
         for name in ("times", "nominal", "fractions", "settlement", "accrued_fraction", "yield_times"):
