@@ -14,8 +14,9 @@ from products.claim import FACE, SAME_TIME, Claim
 from products.compiler import compile_claim
 from products.coupons import Coupon, Step
 from products.date_terms import DateTerms
+from products.dated_schedule import dated_periods
 from products.rights import MAX_DATES, Call, Put, Right
-from products.schedule import Schedule, dated_periods, equal_periods
+from products.schedule import Schedule, equal_periods
 from products.terms import When
 
 if TYPE_CHECKING:

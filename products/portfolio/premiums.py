@@ -12,6 +12,8 @@ from lattice.curves.curve import Curve
 from lattice.errors import InputError
 from lattice.portfolio.distribution import Kernel
 from products import schedule
+from products.date_terms import DateTerms
+from products.dated_schedule import dated_periods
 
 PROTECTION, FORGONE, ACCRUAL = range(3)
 
@@ -49,7 +51,7 @@ class Premiums:
             return cls(bounds, bounds[1:], np.diff(bounds))
         end = years_to(maturity, date)
         assert date is not None
-        paid = schedule.dated_periods(_standard_terms(maturity, frequency), date).times
+        paid = dated_periods(_standard_terms(maturity, frequency), date).times
         # Times mark the ends of days. A period accrues up to the eve of its payment, and the last one to maturity.
         bounds = np.append(paid[:-1] - 1 / schedule.DAYS_A_YEAR, end)
         first = int(bounds[1] < 1e-9)
@@ -78,8 +80,8 @@ class Premiums:
         return self.fractions / np.diff(self.bounds)
 
 
-def _standard_terms(maturity: datetime.date, frequency: int) -> schedule.DateTerms:
-    return schedule.DateTerms(
+def _standard_terms(maturity: datetime.date, frequency: int) -> DateTerms:
+    return DateTerms(
         maturity=maturity,
         frequency=frequency,
         issue=None,

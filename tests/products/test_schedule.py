@@ -12,10 +12,11 @@ from lattice.curves.curve import Curve
 from lattice.errors import InputError, collecting
 from lattice.market import Market
 from lattice.ratings.migration import Migration
-from products import conventions
+from products import calendars, conventions, dated_schedule
 from products.bond import Bond
 from products.clause_value import clause_report
 from products.coupons import Coupon, Step
+from products.date_terms import DateTerms
 from products.schedule import day_at, periods
 from tests.products.contract_markets import chain
 
@@ -286,8 +287,6 @@ def test_a_floating_coupon_needs_its_running_fixing():
 
 
 def test_regular_dates_are_those_that_quantlib_generates(monkeypatch):
-    from products import schedule
-
     rng = np.random.default_rng(0)
     for _ in range(600):
         today = day(2024, 1, 1) + datetime.timedelta(int(rng.integers(700)))
@@ -301,14 +300,14 @@ def test_regular_dates_are_those_that_quantlib_generates(monkeypatch):
             day_count=str(rng.choice(list(COUNTERS))),
             settlement=int(rng.integers(4)),
         )
-        terms = schedule.DateTerms._make(getattr(bond, key) for key in schedule.DateTerms._fields)
+        terms = DateTerms._make(getattr(bond, key) for key in DateTerms._fields)
         with collecting() as quick_notes:
-            quick = schedule._dated_periods(terms, today)
+            quick = dated_schedule._dated_periods(terms, today)
         with monkeypatch.context() as patch, collecting() as notes:
-            patch.setattr(schedule, "_regular", lambda *_: None)
-            patch.setattr(schedule, "longer_twin", lambda *_: None)
-            patch.setattr(schedule, "_own", schedule._laid)
-            general = schedule._dated_periods(terms, today)
+            patch.setattr(calendars, "_regular", lambda *_: None)
+            patch.setattr(dated_schedule, "longer_twin", lambda *_: None)
+            patch.setattr(dated_schedule, "_own", dated_schedule._laid)
+            general = dated_schedule._dated_periods(terms, today)
         assert list(map(str, quick_notes)) == list(map(str, notes))
         for name in ("times", "nominal", "fractions", "settlement", "accrued_fraction", "yield_times"):
             np.testing.assert_allclose(getattr(quick, name), getattr(general, name), rtol=0, atol=1e-13)

@@ -12,7 +12,7 @@ from lattice.errors import collecting
 from lattice.hjm.model import CalibratedModel, calibrate
 from lattice.market import Market
 from lattice.memo import Memo
-from products import schedule
+from products import dated_schedule
 from products.books.positions import Book
 from products.books.valuation import value_book
 from validation.benchmarks.timing import Measurement, peak_megabytes
@@ -95,7 +95,7 @@ def _our_seconds(book: Book, model: CalibratedModel) -> float:
     """In one process, with schedules and forward passes made anew. Like the peer, it starts from terms in memory."""
 
     def work() -> None:
-        schedule.forget()
+        dated_schedule.forget()
         errors = value_book(book, replace(model, memo=Memo()))["error"].dropna()
         if len(errors):
             raise RuntimeError(f"the benchmark's book was not priced: {errors.iloc[0]}")
