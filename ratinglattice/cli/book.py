@@ -14,7 +14,18 @@ import typer
 
 from lattice.errors import InputError
 from ratinglattice.cli import output
-from ratinglattice.cli.arguments import EngineOption, MarketOption, PathsOption, SeedOption, StepsOption
+from ratinglattice.cli.arguments import (
+    DayFirst,
+    Decimal,
+    Encoding,
+    EngineOption,
+    MarketOption,
+    PathsOption,
+    SeedOption,
+    Sheet,
+    StepsOption,
+    TableChoice,
+)
 from ratinglattice.cli.output import Format, FormatOption
 
 if TYPE_CHECKING:
@@ -45,11 +56,11 @@ def book(
     step: Annotated[float | None, typer.Option(help="The tree's longest period, in years.")] = None,
     paths: PathsOption = None,
     seed: SeedOption = None,
-    sheet: Annotated[str | None, typer.Option(help="Of a workbook, by name or number.")] = None,
-    table: Annotated[str | None, typer.Option(help="Among several in the file, by number or title.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="Such as cp1252, where the file does not show it.")] = None,
-    decimal: Annotated[str | None, typer.Option(help="The decimal mark, where the file does not show it.")] = None,
-    day_first: Annotated[bool | None, typer.Option(help="Whether 01/02/2030 is in February.")] = None,
+    sheet: Sheet = None,
+    table: TableChoice = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    day_first: DayFirst = None,
     form: FormatOption = Format.table,
 ) -> None:
     """Value a book of bond positions, with risk and under scenarios. Exits with 1 if any position has an error."""
