@@ -181,7 +181,7 @@ def autoregression(changes: Changes) -> Parameter:
     start, move = changes.starts.mean(axis=1), changes.moves.mean(axis=1)
     n, period, span = len(start), changes.years.mean(), changes.years.sum()
     centred = start - start.mean()
-    persistence = 1 + centred @ move / max(centred @ centred, np.finfo(float).tiny)
+    persistence = 1 + float(centred @ move / np.maximum(centred @ centred, np.finfo(float).tiny))
     unbiased = (n * persistence + 1) / (n - 3)
     speed = float(min(-np.log(np.clip(unbiased, 1e-9, 1.0)) / period, _FASTEST_REVERSION)) + 0.0
     # The second term is the spread of the estimate for a series that does not revert at all.

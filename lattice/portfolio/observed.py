@@ -51,7 +51,8 @@ def conditional_survival(
     if isinstance(model, GaussCopula):
         return _gauss(model, hazards, dead, later) * ~dead
     now = (hazards**model.theta).sum(keepdims=True)
-    logs = _log_derivative(np.append(now, now + later**model.theta - hazards**model.theta), model.theta, dead.sum())
+    totals = np.append(now, now + later**model.theta - hazards**model.theta)
+    logs = _log_derivative(totals, model.theta, int(dead.sum()))
     return np.exp(logs[1:] - logs[0]) * ~dead
 
 
@@ -87,7 +88,8 @@ def _gumbel_ratios(model: GumbelCopula, hazards: Floats, dead: Bools) -> Floats:
     total, theta = (hazards**model.theta).sum(keepdims=True), model.theta
     if not total.any():
         return np.ones(model.size)
-    frailty = np.exp(_log_derivative(total, theta, dead.sum() + 1) - _log_derivative(total, theta, dead.sum()))
+    defaults = int(dead.sum())
+    frailty = np.exp(_log_derivative(total, theta, defaults + 1) - _log_derivative(total, theta, defaults))
     return theta * hazards ** (theta - 1) * frailty
 
 

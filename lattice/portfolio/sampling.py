@@ -119,7 +119,7 @@ def aim(pilot: Callable[[Tilt], tuple[Batch, Ints]], tail: int) -> tuple[Tilt, b
     tilt, arrivals = Tilt(), 0
     for _ in range(_PILOT_ROUNDS):
         batch, counts = pilot(tilt)
-        level = min(int(np.quantile(counts, 1 - _ELITE)) + 1, counts.max(), tail)
+        level = min(int(np.quantile(counts, 1 - _ELITE)) + 1, int(counts.max()), tail)
         weights = batch.weights() * np.maximum(counts - max(level, 1) + 1, 0)
         if weights.any():
             tilt = _fitted(batch, weights / weights.max())

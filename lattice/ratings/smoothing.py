@@ -50,7 +50,7 @@ def _pattern(rates: Floats, exposure: Floats) -> Floats:
     size = len(rates)
     rank = np.linspace(0, 1, size) if size > 1 else np.array([0.5])
     start, end = np.nonzero(~np.eye(size, dtype=bool))
-    moves = np.column_stack([end > start, end < start, np.log(abs(end - start)), rank[start]])
+    moves = np.column_stack([end > start, end < start, np.log(abs(end - start)), rank[start]]).astype(float)
     pattern = np.ones_like(rates)
     pattern[start, end] = _poisson_fit(moves, rates[start, end], exposure[start, 0], _MOVES)
     pattern[:, -1] = _poisson_fit(np.column_stack([np.ones(size), rank]), rates[:, -1], exposure[:, 0], _DEFAULT)

@@ -76,7 +76,7 @@ class Uniformised:
             np.linspace(*piece, math.ceil(self.rate * np.ptp(piece) / 6) + 1)[1:]
             for piece in pairwise(np.unique(edges))
         ]
-        points = np.concatenate([[np.min(edges)], *cuts])
+        points = np.concatenate([np.unique(edges)[:1], *cuts])
         half = np.diff(points)[:, None] / 2
         return (points[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
 

@@ -61,7 +61,7 @@ def discretisation_error(case: Case, claim: Claim) -> Floats:
         return np.zeros(len(case.starts))  # the tree and its simulation share their step, and markov has none
     values, given = ladder(case, claim), case.engine.steps_per_year
     others = [steps for steps in values if steps > given] or list(values)
-    return 2 * np.max([np.abs(values[steps] - values[given]) for steps in others], axis=0)
+    return 2.0 * np.abs(np.array([values[steps] for steps in others]) - values[given]).max(axis=0)
 
 
 def _record(case: Case, values: dict[int, Floats] | dict[float, Floats]) -> None:

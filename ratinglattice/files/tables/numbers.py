@@ -144,7 +144,8 @@ def parse_numbers(
     else:
         values = np.where(np.isnan(point), comma, point)
         shows_point, shows_comma = np.isnan(comma) & ~np.isnan(point) & ~typed, np.isnan(point) & ~np.isnan(comma)
-        by_point, by_comma = shows_point.any(), shows_comma.any()
+        by_point: Any = shows_point.any()
+        by_comma: Any = shows_comma.any()
         if by_comma:
             tell("numbers are read with a decimal comma" + (" or point, as each shows" if by_point else ""))
         if by_point and by_comma:  # columns pasted together from two sources: each answers for itself
