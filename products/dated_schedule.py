@@ -82,9 +82,9 @@ class _Laid(NamedTuple):
 
 def _dated_periods(terms: DateTerms, today: datetime.date) -> DatedSchedule:
     longer = longer_twin(terms, today)
-    laid = _shared(longer, today) if longer else None
+    laid = _laid(longer, today) if longer else None
     if laid is None or (count := bisect.bisect_left(laid.nominal, serial(terms.maturity))) == 0:
-        laid = _own(terms, today)
+        laid = _laid(terms, today)
         _report_moved(laid, len(laid.nominal) - 1)
         if terms.month_end is None and on_month_ends(terms) and (anchor := anchor_date(terms)).day < 31:
             note(f"coupons are taken to fall on month ends, as on {anchor}; set month_end = false if they do not")
@@ -96,6 +96,7 @@ def _dated_periods(terms: DateTerms, today: datetime.date) -> DatedSchedule:
     return DatedSchedule(*arrays, *trade, today=today, accrual=whole.accrual[dates], day_count=whole.day_count)
 
 
+@cached_with_notes(8192)
 def _laid(terms: DateTerms, today: datetime.date) -> _Laid:
     now, settlement = serial(today), serial(_settlement(terms, today))
     accrual, notional = accrual_dates(terms, today)
@@ -117,19 +118,13 @@ def _laid(terms: DateTerms, today: datetime.date) -> _Laid:
     trade = (settlement - now) / DAYS_A_YEAR, accrued, elapsed
     found = DatedSchedule(times, marks, frozen(fractions), *trade, today=today, accrual=accrual, day_count=day_count)
     moved = [at for at in range(1, len(paid)) if nominal[at] != paid[at]]
-    return _Laid(
-        found, nominal, moved, f"from {date_of(nominal[moved[0]])} to {date_of(paid[moved[0]])}" if moved else ""
-    )
-
-
-_own = cached_with_notes(8192)(_laid)
-_shared = functools.lru_cache(maxsize=2048)(_laid)  # a twin has no issue date, and so nothing to report
+    first_move = f"from {date_of(nominal[moved[0]])} to {date_of(paid[moved[0]])}" if moved else ""
+    return _Laid(found, nominal, moved, first_move)
 
 
 def forget() -> None:
     """Drop the schedules and dates that are kept, so that a benchmark times the making of them."""
-    _own.cache_clear()  # type: ignore[attr-defined]
-    _shared.cache_clear()
+    _laid.cache_clear()  # type: ignore[attr-defined]
     calendars.forget()
 
 

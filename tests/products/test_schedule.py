@@ -306,7 +306,7 @@ def test_regular_dates_are_those_that_quantlib_generates(monkeypatch):
         with monkeypatch.context() as patch, collecting() as notes:
             patch.setattr(calendars, "_regular", lambda *_: None)
             patch.setattr(dated_schedule, "longer_twin", lambda *_: None)
-            patch.setattr(dated_schedule, "_own", dated_schedule._laid)
+            patch.setattr(dated_schedule, "_laid", dated_schedule._laid.__wrapped__)
             general = dated_schedule._dated_periods(terms, today)
         assert list(map(str, quick_notes)) == list(map(str, notes))
         for name in ("times", "nominal", "fractions", "settlement", "accrued_fraction", "yield_times"):
