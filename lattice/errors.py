@@ -27,7 +27,7 @@ def report(message: ModelWarning) -> None:
     messages = _collector.get()
     if messages is None:
         warnings.warn(message, stacklevel=3)
-    elif not messages or str(message) not in map(str, messages):
+    elif str(message) not in map(str, messages):
         messages.append(message)
 
 

@@ -72,11 +72,9 @@ class Uniformised:
 
     def quadrature(self, edges: ArrayLike) -> tuple[Floats, Floats]:
         """Gauss nodes and weights that integrate the chain's probabilities to rounding, never across an edge."""
-        cuts = [
-            np.linspace(*piece, math.ceil(self.rate * np.ptp(piece) / 6) + 1)[1:]
-            for piece in pairwise(np.unique(edges))
-        ]
-        points = np.concatenate([np.unique(edges)[:1], *cuts])
+        ends = np.unique(edges)
+        cuts = [np.linspace(*piece, math.ceil(self.rate * np.ptp(piece) / 6) + 1)[1:] for piece in pairwise(ends)]
+        points = np.concatenate([ends[:1], *cuts])
         half = np.diff(points)[:, None] / 2
         return (points[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
 
