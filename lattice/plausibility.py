@@ -12,7 +12,7 @@ from lattice.errors import warn
 Kind = Literal["rate", "coupon", "step", "margin", "spread", "fee", "recovery"]
 
 # The least and greatest usual size. Zero is never doubted.
-_USUAL: dict[Kind, tuple[float, float]] = {
+USUAL: dict[Kind, tuple[float, float]] = {
     "rate": (0.0, 0.195),
     "coupon": (0.0005, 0.20),
     "step": (0.0001, 0.06),
@@ -53,7 +53,7 @@ def check_plausibility(*inputs: object) -> list[str]:
 
 def lost_unit(key: str, value: float, kind: Kind) -> Iterator[str]:
     """A doubt, if the fraction `value` is so large or small for its kind that its unit was probably lost."""
-    least, most = _USUAL[kind]
+    least, most = USUAL[kind]
     if abs(value) > most:
         yield (
             f"{key} is {100 * value:.6g}%, which is unusually high; a bare number is a fraction, so write "

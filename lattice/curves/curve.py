@@ -119,8 +119,8 @@ class Curve(Shown):
 
     def _pieces(self, times: ArrayLike) -> tuple[Floats, Floats]:
         t = np.asarray(times, dtype=float)
-        piece = np.maximum(self.knots.searchsorted(t, side="right") - 1, 0)
-        return self.coefficients[piece], t - self.knots[piece]
+        piece = self.knots[1:].searchsorted(t, side="right")
+        return self.coefficients.take(piece, axis=0), t - self.knots.take(piece)
 
     def _expanded_at(self, knots: Floats) -> Floats:
         c, u = self._pieces(knots)

@@ -16,13 +16,14 @@ from typing import Any
 
 import numpy as np
 
-from lattice.arrays import Floats, Ints
+from lattice.arrays import Bools, Floats, Ints
 from lattice.errors import progress
 from lattice.hjm.dynamics import Dynamics, decayed
 from lattice.hjm.hermite import HermiteFactor
 from lattice.hjm.spread_process import SpreadProcess
 from lattice.ratings.chain import MemoryStates
 
+CELLS = 20  # four times by five lags
 _LAGS = np.linspace(0.0, 1.0, 5)
 _BLOCK = 16  # time steps prepared at once
 _TOLERANCE = 1e-8  # of one step's migration
@@ -66,25 +67,39 @@ class ForwardGrid:
         """`covering`, from the two figures that decide it."""
         return _standard_grid(rate, math.ceil(maturity), math.ceil(longest_period - 0.05))
 
+    @staticmethod
+    def of_many(rate: int, maturities: Floats, longest_periods: Floats) -> dict["ForwardGrid", Bools]:
+        """For each grid that some bonds are `reaching`, which bonds."""
+        years, spans, found = np.ceil(maturities), np.ceil(longest_periods - 0.05), dict[ForwardGrid, Bools]()
+        for life, span in set(zip(years.tolist(), spans.tolist(), strict=True)):
+            grid = _standard_grid(rate, int(life), int(span))
+            found[grid] = found.get(grid, False) | (years == life) & (spans == span)
+        return found
+
     @property
     def times(self) -> Floats:
         return np.arange(self.rate * self.horizon + 1) / self.rate
 
-    def interpolate(self, table: Floats, rows: Ints | int, times: Floats, lags: Floats, edges: Floats) -> Floats:
-        """(n, N) values from those `rows` of a (starts, times, 5, N) table: cubic in time, and quartic in the lag.
+    def stencils(self, rows: Ints | int, times: Floats, lags: Floats, edges: Floats) -> tuple[Ints, Floats]:
+        """To read those `rows` of a (starts, times, 5) table: (n,) the first of 20 adjacent cells, and their weights.
 
-        No polynomial reaches across one of the `edges`, where migration changes and the table has a kink. Each value
-        comes out the same to the last bit, whatever others are asked for with it.
+        They are cubic in time, and quartic in the lag. No polynomial reaches across one of the `edges`, where migration
+        changes and the table has a kink.
         """
-        _, count, _, size = table.shape
+        count = self.rate * self.horizon + 1
         firsts, coefficients = _stencils(count, tuple((edges * self.rate).tolist()))
         position = times * self.rate
         step = np.minimum(position.astype(np.intp), count - 2)
         first = firsts[step]
         in_time = _weights(position - first, coefficients.take(step, axis=2))
-        weights = np.ascontiguousarray((in_time[:, None] * _weights(lags / self.span, _LAG_WEIGHTS)).reshape(20, -1).T)
-        cells, flat = (5 * (rows * count + first))[:, None] + np.arange(20), table.reshape(-1, size)
-        found, each = np.empty((len(times), 1, size)), max(1, _GATHERED // (20 * size))
+        weights = (in_time[:, None] * _weights(lags / self.span, _LAG_WEIGHTS)).reshape(CELLS, -1)
+        return 5 * (rows * count + first), np.ascontiguousarray(weights.T)
+
+    def interpolate(self, table: Floats, rows: Ints | int, times: Floats, lags: Floats, edges: Floats) -> Floats:
+        """(n, N) from a (starts, times, 5, N) table. Each value is the same to the last bit in any company."""
+        (firsts, weights), size = self.stencils(rows, times, lags, edges), table.shape[-1]
+        cells, flat = firsts[:, None] + np.arange(CELLS), table.reshape(-1, size)
+        found, each = np.empty((len(times), 1, size)), max(1, _GATHERED // (CELLS * size))
         for low in range(0, len(times), each):
             some = slice(low, low + each)
             np.matmul(weights[some, None], flat.take(cells[some], axis=0), out=found[some])
@@ -177,9 +192,12 @@ def _migrated(steps: list[Any], values: Floats) -> Floats:
 
 
 def _forward_pass(
-    process: SpreadProcess, grid: ForwardGrid, pairs: MemoryStates, starts: Ints
+    process: SpreadProcess, grid: ForwardGrid, pairs: MemoryStates, starts: Ints, kept: Ints | None = None
 ) -> Iterator[tuple[Floats, Floats]]:
-    """At each time, the spread-discounted mass (N, starts, U, Y) for U durations, and (5, U) weights for the lags."""
+    """At each time, the spread-discounted mass (N, starts, U, Y) for U durations, and (5, U) weights for the lags.
+
+    With `kept`, only those pairs are followed, `starts` are places among them, and the mass that leaves them is lost.
+    """
     dynamics, factor, t, h = process.dynamics, _factor(process, grid), grid.times, 1 / grid.rate
     longest = decayed(dynamics.a, grid.horizon + grid.span - t)
     tilt = float(np.abs(dynamics.covariance(t) * longest).max() * dynamics.eta.max())
@@ -195,38 +213,52 @@ def _forward_pass(
     for_lags = weights(np.tile(decayed(dynamics.a, _LAGS * grid.span), (len(t), 1)))
     mean = dynamics.forward_mean(t[:, None], longest[:, None] * shares)
 
-    size, nodes = len(pairs), len(factor.one)
-    migration = process.migration.steps(t, pairs, columns=count * nodes * len(starts), tolerance=_TOLERANCE)
-    mass = np.zeros((size, len(starts), count, nodes))
+    states, width = pairs.state if kept is None else pairs.state[kept], count * len(factor.one)
+    columns = width * len(starts) if kept is None else None
+    migration = process.migration.steps(t, pairs, columns=columns, tolerance=_TOLERANCE)
+    distinct = {id(step): step for step in migration}
+    onward = {key: (step if kept is None else step[np.ix_(kept, kept)]).T for key, step in distinct.items()}
+    mass = np.zeros((len(states), len(starts), count, len(factor.one)))
     mass[starts, np.arange(len(starts))] = factor.one
     for first in range(0, len(t), _BLOCK):
         progress("following the rating", first, len(t))
         block = slice(first, min(first + _BLOCK, len(t)))
         spreads = process.short_spreads(t[block, None, None], mean[block, :, None] + factor.values[block, None])
-        halves = np.exp(spreads.transpose(0, 3, 1, 2) * (-h / 2), order="C").take(pairs.state, axis=1)[:, :, None]
+        halves = np.exp(spreads.transpose(0, 3, 1, 2).take(states, axis=1) * (-h / 2))[:, :, None]
+        moves = np.einsum("nvu,nzy->nuyvz", carried[block], factor.steps[: len(carried)][block], order="C")
         for i, half in enumerate(halves, first):
-            if i:
-                both = carried[i - 1].T[:, None, :, None] * factor.steps[i - 1].T[:, None]
-                moved = mass.reshape(-1, count * nodes) @ both.reshape(count * nodes, -1)
-                mass = (migration[i - 1].T @ moved.reshape(size, -1)).reshape(mass.shape)
-                mass *= half
+            mass *= half if i else 1.0
             yield mass, for_lags[i]
-            mass *= half
+            if i < len(migration):
+                mass *= half
+                moved = mass.reshape(-1, width).dot(moves[i - first].reshape(width, width))
+                mass = (onward[id(migration[i])] @ moved.reshape(len(states), -1)).reshape(mass.shape)
 
 
 class PairProbabilities:
     """The probability of each pair at t under the forward measure of t + lag. The pass runs only as far as asked.
 
-    `starts` are positions among the pairs, and `zeros` come from `lagged_zeros`.
+    `starts` are positions among the pairs, and `zeros` come from `lagged_zeros`. Where there is a `lasting_memory`,
+    `states` may be the probabilities of the states alone. That memory then needs no pass: it has what the others leave.
     """
 
     def __init__(
-        self, process: SpreadProcess, grid: ForwardGrid, pairs: MemoryStates, starts: Ints, zeros: Floats
+        self,
+        process: SpreadProcess,
+        grid: ForwardGrid,
+        pairs: MemoryStates,
+        starts: Ints,
+        zeros: Floats,
+        states: "PairProbabilities | None" = None,
     ) -> None:
-        self._grid, self._states, self._zeros = grid, pairs.state, zeros
-        self._start = functools.partial(_forward_pass, process, grid, pairs, starts)
+        self._grid, self._pairs, self._zeros, self._states = grid, pairs, zeros, states
+        self._passing = np.ones(len(pairs), dtype=bool) if states is None else pairs.memory != lasting_memory(pairs)
+        self._rows, kept = np.flatnonzero(self._passing[starts]), np.flatnonzero(self._passing)
+        entered = kept.searchsorted(starts[self._rows])
+        self._start = functools.partial(_forward_pass, process, grid, pairs, entered, None if states is None else kept)
         self._steps, self._filled, self._lock = self._start(), 0, threading.Lock()
         self._table = np.empty((len(starts), len(zeros), len(_LAGS), len(pairs)))
+        self._totals = np.empty((*self._table.shape[:3], 1))
         # With what a halted pass holds, at the usual four durations.
         self.nbytes = self._table.nbytes + 32 * zeros.shape[3] * len(pairs) * (2 * len(starts) + 2 * _BLOCK)
 
@@ -234,22 +266,38 @@ class PairProbabilities:
         """The (starts, times, 5, N) table, filled far enough to interpolate at any t up to `time`."""
         wanted = min(int(time * self._grid.rate) + 4, len(self._zeros))
         with self._lock:
+            if self._states is not None:
+                self._states.up_to(time)
             try:
                 while self._filled < wanted:
-                    self._fill(min(self._filled + _BLOCK, wanted))
+                    self._fill(slice(self._filled, min(self._filled + _BLOCK, wanted)))
             except BaseException:  # an interrupted generator cannot go on
                 self._steps, self._filled = self._start(), 0
                 raise
         return self._table
 
-    def _fill(self, end: int) -> None:
-        size, lags = len(self._states), len(_LAGS)
-        zeros = self._zeros[self._filled : end].transpose(0, 2, 1, 3).take(self._states, axis=1)
-        found = np.empty((len(zeros), size, lags, len(self._table)))
+    def _fill(self, times: slice) -> None:
+        state, passing, table = self._pairs.state, self._passing, self._table[:, times]
+        zeros = self._zeros[times].transpose(0, 2, 1, 3).take(state[passing], axis=1)[:, :, :, None]
+        found = np.empty((*zeros.shape[:3], len(self._rows)))
         for zero, out, (mass, weights) in zip(zeros, found, self._steps, strict=False):
-            np.matmul((weights[:, :, None] * zero[:, :, None]).reshape(size, lags, -1), _flat(mass), out=out)
-        found /= found.sum(axis=1, keepdims=True)
-        self._table[:, self._filled : end], self._filled = found.transpose(3, 0, 2, 1), end
+            np.matmul((weights[:, :, None] * zero).reshape(*out.shape[:2], -1), _flat(mass), out=out)
+        if self._states is None:
+            self._totals[:, times, :, 0] = totals = found.sum(axis=1).transpose(2, 0, 1)
+            np.divide(found.transpose(3, 0, 2, 1), totals[..., None], out=table)
+        else:
+            chances = np.divide(found.transpose(3, 0, 2, 1), self._states._totals[self._rows, times], order="C")
+            lasting = np.eye(self._zeros.shape[2])[:, state] * ~passing  # takes each state to its lasting pair
+            table[:] = self._states._table[:, times] @ lasting
+            table[self._rows] += chances @ (np.eye(len(state))[passing] - lasting[state[passing]])
+        self._filled = times.stop
+
+
+def lasting_memory(pairs: MemoryStates) -> int | None:
+    """A memory that is never left and that most of the pairs have, but not all; None if there is none."""
+    counts = np.bincount(pairs.memory)
+    most = int(counts.argmax())
+    return most if len(pairs) / 2 <= counts[most] < len(pairs) and (pairs.update[most] == most).all() else None
 
 
 def _flat(mass: Floats) -> Floats:

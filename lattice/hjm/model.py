@@ -246,14 +246,14 @@ class CalibratedModel(Shown):
         return _calibrated(market, self if market.scale == self.market.scale else None, self.adjustment == "fitted")
 
     @cached_property
-    def _negative_spreads(self) -> dict[tuple[int, int], tuple[list[str], float]]:
+    def _negative_spreads(self) -> dict[tuple[int, float], tuple[list[str], float]]:
         return {}
 
     def negative_spreads(self, state: int, maturity: float) -> tuple[list[str], float]:
         """The ratings whose mean short spread the second stage's shift makes negative, and the lowest such spread."""
-        key = state, bisect_left(_ENDS, maturity - 0.05, lo=1)
+        key = state, fitted_maturity(maturity)
         if key not in self._negative_spreads:
-            market, ends = self.market, np.array(_ENDS[: key[1] + 1])
+            market, ends = self.market, np.array([end for end in _ENDS if end <= key[1]])
             first_stage = np.append(0.0, self._fitted_spreads @ market.chain.curve_weights[state] * MATURITIES)
             shift = np.diff(self.issuer_spread(state).integral(ends) - first_stage[: len(ends)]) / np.diff(ends)
             spreads = self.fit.process.mean_spreads((ends[:-1] + ends[1:]) / 2).cumsum(axis=1) + shift[:, None]
@@ -261,6 +261,11 @@ class CalibratedModel(Shown):
             ratings = [label for label, low in zip(market.scale.labels, lowest, strict=True) if low < -_SLIGHT]
             self._negative_spreads[key] = ratings, float(lowest.min())
         return self._negative_spreads[key]
+
+
+def fitted_maturity(maturity: float) -> float:
+    """The first of the fit's maturities that about reaches this one, or else the last."""
+    return _ENDS[bisect_left(_ENDS, maturity - 0.05, 1, len(_ENDS) - 1)]
 
 
 def calibrate(market: Market) -> CalibratedModel:

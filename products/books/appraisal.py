@@ -6,13 +6,15 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import TypeVar
+from itertools import compress
+from typing import Any, TypeVar
 
 import numpy as np
 
 from lattice.arrays import Floats
 from lattice.errors import InputError, InputNote, ModelWarning, collecting, located, report, warn
 from products.books.batches import FAULTS, NO_RATING, Batch, Desk, reason, undisturbed
+from products.books.bullets import BulletCompiler
 from products.books.positions import Book
 from products.books.quotes import QUOTED, against_market
 from products.books.scenarios import Scenario, with_own_curve_moved
@@ -49,8 +51,9 @@ class Appraiser:
     columns : the place of each figure, by the scenario's name, or "", and its own.
     """
 
-    def __init__(self, desk: Desk, scenarios: Sequence[Scenario], *, risk: bool, quoted: bool) -> None:
-        self.desk, self.scenarios, self.risk = desk, scenarios, risk
+    def __init__(self, desk: Desk, scenarios: Sequence[Scenario], book: Book, *, risk: bool) -> None:
+        self.desk, self.scenarios, self.risk, quoted = desk, scenarios, risk, book.prices is not None
+        self._compiler = None if scenarios else BulletCompiler(desk, book.terms)
         if risk:
             check_exact(desk.engine)
         estimate = bool(getattr(desk.engine, "error_estimate", False))
@@ -82,7 +85,7 @@ class Appraiser:
         found, column = Appraisal(len(book), len(self.columns)), self.columns["", "dirty"]
         with undisturbed():
             # Each stage runs over all the rows before the next. That is much faster, as its code stays in the cache.
-            bonds = self._each(book.bond, range(len(book)), found)
+            bonds = self._each(book.bond, self._bullets(book, found), found)
             standings = self._each(lambda at: self.desk.standing(bonds[at]), bonds, found)
             for rows in _batches(bonds, standings):
                 pricings = self._each(lambda at: priced_in(bonds[at], standings[at]), rows, found)
@@ -105,6 +108,34 @@ class Appraiser:
                 pricings.clear()  # before the collector is back to search them
             bonds.clear()
         return found
+
+    def _bullets(self, book: Book, found: Appraisal) -> Iterable[int]:
+        """Fill in the rows that can be valued as columns, and return the others."""
+        if self._compiler is None or (compiled := self._compiler(book)) is None:
+            return range(len(book))
+        (rows, bullets, messages), source, column = compiled, self.desk.source, self.columns["", "dirty"]
+        figures, sound = np.full((len(rows), len(self.columns)), np.nan), np.ones(len(rows), dtype=bool)
+
+        def value(model: Any) -> Floats:
+            try:
+                values = bullets.values(model)
+            except FAULTS:  # each row will meet it again, and answer for itself
+                values = np.full(len(rows), np.nan)
+            sound[~np.isfinite(values)] = False
+            return values
+
+        figures[:, 0], figures[:, 1], figures[:, column] = bullets.accrued, 0.0, value(source)
+        of_all: list[ModelWarning] = []
+        if self.risk:
+            risk, heard = self._risk(value, source, figures[:, column], options=False)
+            for name, values in risk.items():
+                figures[:, self.columns["", name]] = values
+            of_all = [message for message in heard if str(message) not in self._told]
+        labels, done = self.desk.market.chain.labels, np.compress(sound, rows)
+        found.figures[done] = figures[sound]
+        for at, start, told in compress(zip(rows, bullets.starts.tolist(), messages, strict=True), sound.tolist()):
+            found.ratings[at], found.messages[at] = labels[start], told + of_all
+        return np.setdiff1d(np.arange(len(book)), done).tolist()
 
     def _each(
         self, work: Callable[[int], Result], rows: Iterable[int], found: Appraisal, scenario: Scenario | None = None
@@ -166,29 +197,25 @@ class Appraiser:
                 if scenario is None:
                     found.figures[rows[place]] = np.nan
             if self.risk:
-                figures, told = self._risk(batch, source, priced.dirty, options)
-                found.figures[rows, column + 1 : column + 1 + len(HEADLINE)] = figures
-                for place, messages in told.items():
-                    if place not in priced.failures:
-                        self._keep(messages, found, rows[place], scenario)
+                failures: dict[int, str] = {}
+                figures, common = self._risk(partial(_bumped_prices, batch, failures), source, priced.dirty, options)
+                for name, values in figures.items():
+                    found.figures[rows, column + 1 + HEADLINE.index(name)] = values
+                for place in set(range(len(rows)) if common else failures) - priced.failures.keys():
+                    told = [_lost(figures, place, failures[place])] if place in failures else []
+                    self._keep(common + told, found, rows[place], scenario)
 
     def _risk(
-        self, batch: Batch, source: Source, dirty: Floats, options: bool
-    ) -> tuple[Floats, dict[int, list[ModelWarning]]]:
-        """(n, 6) the headline figures, and by place the messages about them."""
-        failures: dict[int, str] = {}
+        self, value: Callable[[Source], Floats], source: Source, dirty: Floats, options: bool
+    ) -> tuple[dict[str, Floats], list[ModelWarning]]:
+        """The headline figures that have a meaning, and the messages that concern them all."""
         if source not in self._bumped:
             self._bumped[source] = Sensitivities(source)
-        value, flags = partial(_bumped_prices, batch, failures), np.full(len(dirty), options)
+        flags = np.full(len(dirty), options)
         with collecting() as common:
             figures, missing = self._bumped[source].of_prices(value, self.desk.engine, dirty, flags, HEADLINE)
         common += [InputNote(f"there is no {name}, since {why}") for name, why in missing.items()]
-        table = np.column_stack([figures.get(name, np.full(len(dirty), np.nan)) for name in HEADLINE])
-        told = {place: common.copy() for place in (range(len(dirty)) if common else failures)}
-        for place, why in failures.items():
-            lost = ", ".join(name for name in figures if math.isnan(figures[name][place]))
-            told[place].append(ModelWarning(f"there is no {lost}, since on a bumped market, {why}"))
-        return table, told
+        return figures, common
 
     def _after(self, scenario: Scenario, pricings: dict[int, Pricing], at: int) -> Pricing:
         """A row's pricing after a scenario."""
@@ -237,6 +264,11 @@ def _bumped_prices(batch: Batch, failures: dict[int, str], source: Source) -> Fl
     priced = batch.value(source)
     failures.update(priced.failures)
     return priced.dirty
+
+
+def _lost(figures: dict[str, Floats], place: int, why: str) -> ModelWarning:
+    names = ", ".join(name for name, values in figures.items() if math.isnan(values[place]))
+    return ModelWarning(f"there is no {names}, since on a bumped market, {why}")
 
 
 def _named(scenario: Scenario) -> str:

@@ -29,7 +29,7 @@ AMOUNTS = ("value", "change", "rate_dv01", "spread_dv01", "rate_vega", "spread_v
 """The figures that are in the currency of the face, and add up over positions."""
 
 # A piece of work is so many bonds that the engine values together, or so many that it values one by one.
-_PIECE, _SLOW_PIECE = 1000, 8
+_PIECE, _SLOW_PIECE = 2500, 8
 
 Progress = Callable[[int, int], object]
 
@@ -55,7 +55,7 @@ def value_book(
         )
     with Workers(workers, scheduler) as crew:
         desk = Desk(book, market, choose_engine(engine, market_of(market)))
-        appraiser = Appraiser(desk, scenarios, risk=bool(risk), quoted=book.prices is not None)
+        appraiser = Appraiser(desk, scenarios, book, risk=bool(risk))
         results = _Results(book, appraiser)
         results.gather(crew.map(appraiser, results.pieces(), len(results.distinct)), progress)
     frame = results.frame()

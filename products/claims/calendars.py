@@ -94,12 +94,17 @@ def nominal_and_paid(rules: DateRules, today: datetime.date, accrual: Ints) -> t
     if rules.adjust_accrual:
         unmoved = [day.serialNumber() for day in _generated(rules, today, False).dates()]
         return np.array(unmoved) if len(unmoved) == len(accrual) else accrual, accrual
-    if (rule := _rule(rules)) == "unadjusted":
-        return accrual, accrual
-    first, last = accrual.item(0) // _BLOCK, accrual.item(-1) // _BLOCK
-    paid = _moved(rules.calendar, rule, first, last)[accrual - first * _BLOCK]
+    paid = business_days(rules, accrual, accrual.item(0), accrual.item(-1))
     paid[0] = accrual[0]  # interest starts then, and nothing is paid
     return accrual, paid
+
+
+def business_days(rules: DateRules, days: Ints, earliest: int, latest: int) -> Ints:
+    """`business_day` for each of some days."""
+    if (rule := _rule(rules)) == "unadjusted":
+        return days.copy()
+    first = earliest // _BLOCK
+    return _moved(rules.calendar, rule, first, latest // _BLOCK)[days - first * _BLOCK]
 
 
 def business_day(rules: DateRules, day: int) -> int:
@@ -140,6 +145,18 @@ def _regular_cycle(rules: DateRules, today: datetime.date) -> Ints | None:
     elif rules.month_end:
         return None
     return None if rules.issue is not None and serial(rules.issue) > days[0] else days
+
+
+def cycles(lasts: Ints, months: int, today: datetime.date) -> tuple[Ints, Ints]:
+    """The dates so many months apart, from well before today to each of `lasts`, end to end; and how many each has.
+
+    In a month that is too short for the day of one of `lasts`, its date is the month's end.
+    """
+    ends = _MONTH_ENDS.searchsorted(lasts) - 1
+    counts = (ends - (12 * (today.year - 1900) + today.month - 1)) // months + 3
+    back = (counts.cumsum() - 1).repeat(counts) - np.arange(counts.sum())
+    before = ends.repeat(counts) - months * back
+    return np.minimum(_MONTH_ENDS[before] + (lasts - _MONTH_ENDS[ends]).repeat(counts), _MONTH_ENDS[before + 1]), counts
 
 
 def _periods_back(last: datetime.date, today: datetime.date, months: int) -> int:

@@ -32,8 +32,14 @@ from products.contracts.coupons import Coupon
 if TYPE_CHECKING:
     from lattice.ratings.chain import RatingChain
 
+SET_TODAY = "the running coupon is taken to be set at today's ratings; give coupon.current if it was not"
+NO_DAY_COUNT = f"no day_count is given, so {convention_names.ICMA} is used"
 _ZERO = Coupon(rate=0.0)
 _conventions = attrgetter(*DateRules._fields[1:])
+
+
+def date_rules(bond: BondTerms, maturity: datetime.date) -> DateRules:
+    return DateRules(maturity, *_conventions(bond))
 
 
 def schedule_of(bond: BondTerms, date: datetime.date | None) -> Schedule:
@@ -42,9 +48,9 @@ def schedule_of(bond: BondTerms, date: datetime.date | None) -> Schedule:
     maturity = horizon(bond, today) if bond.perpetual else bond.maturity
     if not isinstance(maturity, datetime.date):
         return equal_periods(maturity, bond.frequency)
-    schedule = dated_periods(DateRules(maturity, *_conventions(bond)), today)
+    schedule = dated_periods(date_rules(bond, maturity), today)
     if bond.day_count is None and bond.coupon is not None:
-        note(f"no day_count is given, so {convention_names.ICMA} is used")
+        note(NO_DAY_COUNT)
     return schedule
 
 
@@ -62,14 +68,14 @@ def compile_claim(bond: BondTerms, chain: RatingChain, schedule: Schedule, views
         exercises=_exercises(bond, linked.allowed, schedule) if bond.calls or bond.puts else (),
         immediate=coupon.immediate and follows,
         backdated=coupon.backdated and follows,
-        accrual_times=schedule.nominal if follows and bond.dated and not bond.adjust_accrual else None,
+        accrual_times=schedule.accrual_times if follows else None,
         perpetual=bond.perpetual,
         seniority=None if bond.seniority == "senior" else bond.seniority,
         settlement=schedule.settlement,
         accrued_fraction=schedule.accrued_fraction,
     )
     if follows and coupon.current is None and not coupon.backdated and schedule.times.item(0) < 0:
-        note("the running coupon is taken to be set at today's ratings; give coupon.current if it was not")
+        note(SET_TODAY)
     if not follows and (coupon.immediate or coupon.backdated):
         warn(
             f"coupon.{'immediate' if coupon.immediate else 'backdated'} has no effect, as no rating changes the coupon"

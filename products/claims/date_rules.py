@@ -30,9 +30,9 @@ def runs_forward(rules: DateRules) -> bool:
     if first is None:
         return False
     months = 12 * (last.year - first.year) + last.month - first.month
-    same_day = first.day == last.day or _ends_month(min(first, last, key=lambda day: day.day))
+    same_day = first.day == last.day or ends_month(min(first, last, key=lambda day: day.day))
     if months * rules.frequency % 12 == 0 and same_day:
-        return first.day > last.day and not _ends_month(first)
+        return first.day > last.day and not ends_month(first)
     if rules.penultimate_coupon is not None:
         raise InputError(
             f"first_coupon = {first} and penultimate_coupon = {last} are not a whole number of periods apart; "
@@ -47,8 +47,8 @@ def on_month_ends(rules: DateRules) -> bool:
         return bool(rules.month_end)
     anchor = anchor_date(rules)
     if rules.first_coupon is not None:
-        return _ends_month(anchor) and _ends_month(rules.first_coupon)
-    return _ends_month(anchor) and (rules.issue is None or rules.issue.day != anchor.day or _ends_month(rules.issue))
+        return ends_month(anchor) and ends_month(rules.first_coupon)
+    return ends_month(anchor) and (rules.issue is None or rules.issue.day != anchor.day or ends_month(rules.issue))
 
 
 def anchor_date(rules: DateRules) -> datetime.date:
@@ -56,5 +56,5 @@ def anchor_date(rules: DateRules) -> datetime.date:
     return (runs_forward(rules) and rules.first_coupon) or rules.penultimate_coupon or rules.maturity
 
 
-def _ends_month(day: datetime.date) -> bool:
+def ends_month(day: datetime.date) -> bool:
     return (day + datetime.timedelta(1)).day == 1

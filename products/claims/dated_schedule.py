@@ -93,7 +93,7 @@ def dated_periods(rules: DateRules, today: datetime.date | None) -> DatedSchedul
 @functools.lru_cache(maxsize=8192)  # the bonds of a book share their maturities
 def _laid(rules: DateRules, today: datetime.date) -> tuple[DatedSchedule, list[str]]:
     """The schedule, and the notes to give whenever it is used."""
-    now, settlement, notes = serial(today), serial(_settlement(rules, today)), []
+    now, settlement, notes = serial(today), serial(settlement_day(rules, today)), []
     if rules.issue is not None and settlement < serial(rules.issue):
         notes.append(f"settlement moved from {date_of(settlement)} to the issue date, {rules.issue}")
         settlement = serial(rules.issue)
@@ -116,7 +116,7 @@ def _laid(rules: DateRules, today: datetime.date) -> tuple[DatedSchedule, list[s
     notes += _notes_on(rules, nominal, paid)
     times, marks = (paid - now) / DAYS_A_YEAR, (nominal - now) / DAYS_A_YEAR
     times.flags.writeable = marks.flags.writeable = False
-    trade = (settlement - now) / DAYS_A_YEAR, accrued, elapsed
+    trade = (settlement - now) / DAYS_A_YEAR, accrued, elapsed, None if rules.adjust_accrual else marks
     return DatedSchedule(times, marks, fractions, *trade, today=today, accrual=accrual, day_count=day_count), notes
 
 
@@ -124,9 +124,10 @@ def forget() -> None:
     """Drop the dates that are kept, so that a benchmark times the making of them."""
     calendars.forget()
     _laid.cache_clear()
+    _iso.cache_clear()
 
 
-def _settlement(rules: DateRules, today: datetime.date) -> datetime.date:
+def settlement_day(rules: DateRules, today: datetime.date) -> datetime.date:
     day = rules.settlement or today
     if isinstance(day, int):
         day = date_of(business_days_on(rules.calendar, serial(today), day))
@@ -140,14 +141,22 @@ def _is_ex_coupon(rules: DateRules, settlement: int, payment: int) -> bool:
     return settlement >= business_days_on(rules.ex_coupon_calendar or rules.calendar, payment, -rules.ex_coupon_days)
 
 
+def moved_payments(moved: int, payments: int, due: int, made: int) -> str:
+    return f"{moved} of {payments} payment dates moved to a business day, the first from {_iso(due)} to {_iso(made)}"
+
+
+@functools.lru_cache(maxsize=8192)
+def _iso(day: int) -> str:
+    return date_of(day).isoformat()
+
+
 def _notes_on(rules: DateRules, nominal: Ints, paid: Ints) -> Iterator[str]:
     (moved,) = (nominal != paid).nonzero()
     if len(moved) and moved.item(0) == 0:  # the first date only starts a period
         moved = moved[1:]
     if len(moved):
         first = moved.item(0)
-        due, made = date_of(nominal.item(first)).isoformat(), date_of(paid.item(first)).isoformat()
-        yield f"{len(moved)} of {len(paid) - 1} payment dates moved to a business day, the first from {due} to {made}"
+        yield moved_payments(len(moved), len(paid) - 1, nominal.item(first), paid.item(first))
     may_be = rules.month_end is None and (rules.maturity.day > 27 or rules.first_coupon or rules.penultimate_coupon)
     if may_be and on_month_ends(rules) and (anchor := anchor_date(rules)).day < 31:
         yield f"coupons are taken to fall on month ends, as on {anchor}; set month_end = false if they do not"

@@ -14,7 +14,7 @@ from lattice.errors import InputError, note
 from products.contracts.checks import When
 
 DAYS_A_YEAR = 365
-_WHOLE = 1e-6  # of a period
+WHOLE = 1e-6  # of a period
 
 
 def years(today: datetime.date | None, when: When) -> float:
@@ -46,9 +46,9 @@ def period_ends(times: Floats, today: datetime.date | None) -> list[When]:
 
 def periods(maturity: float, frequency: int) -> Floats:
     """(n + 1,) times from today to a maturity in years, counted back from it, so only the first period can be short."""
-    count = max(1, math.ceil(maturity * frequency - _WHOLE))
+    count = max(1, math.ceil(maturity * frequency - WHOLE))
     whole = _whole_periods(count, frequency)
-    times = whole.copy() if abs(count - maturity * frequency) <= _WHOLE else maturity - whole[::-1]
+    times = whole.copy() if abs(count - maturity * frequency) <= WHOLE else maturity - whole[::-1]
     times[0], times[-1] = 0.0, maturity
     return times
 
@@ -69,6 +69,7 @@ class Schedule:
     fractions : (n,) year fractions; the first is 0 for a buyer who is ex-coupon.
     accrued_fraction : accrued at settlement; negative when ex-coupon.
     elapsed_fraction : accrued by today.
+    accrual_times : `nominal`, where holidays can move the payments but not the days on which interest runs.
     """
 
     times: Floats
@@ -77,6 +78,7 @@ class Schedule:
     settlement: float = 0.0
     accrued_fraction: float = 0.0
     elapsed_fraction: float = 0.0
+    accrual_times: Floats | None = None
 
     def time(self, when: When) -> float:
         """Model time of a date in the term sheet."""
@@ -92,7 +94,7 @@ class Schedule:
 
     def periods_since(self, time: float, frequency: int) -> Ints:
         """(n + 1,) the whole periods to each date from the first coupon date at or after `time`."""
-        return np.floor((self.nominal - time) * frequency + _WHOLE).astype(np.intp)
+        return np.floor((self.nominal - time) * frequency + WHOLE).astype(np.intp)
 
     def bond_basis(self) -> tuple[Floats, datetime.date | None]:
         """(n + 1,) the dates in 30/360 years from today, and today's date if the bond has dates."""
@@ -114,6 +116,10 @@ class Schedule:
 def equal_periods(maturity: float, frequency: int) -> Schedule:
     """The schedule of a maturity in years."""
     times = periods(maturity, frequency)
-    if abs(times.item(1) * frequency - 1) > 2 * _WHOLE:
-        note(f"a maturity of {maturity:g} years is not a whole number of periods; the first is short and starts today")
+    if abs(times.item(1) * frequency - 1) > 2 * WHOLE:
+        note(short_first(maturity))
     return Schedule(times, times, times[1:] - times[:-1])
+
+
+def short_first(maturity: float) -> str:
+    return f"a maturity of {maturity:g} years is not a whole number of periods; the first is short and starts today"

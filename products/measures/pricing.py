@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -190,7 +190,8 @@ def standing(bond: Bond, source: Source, engine: str | Engine, term_sheet: str =
 def priced_in(bond: Bond, standing: Standing) -> Pricing:
     market = market_of(standing.source)
     claim = bond.claim(market.chain, market.date)
-    note_extrapolation(market, claim.maturity)
+    for remark in extrapolations(market, claim.maturity):
+        note(remark)
     warn_of_negative_spreads(standing.source, standing.starts, claim.maturity)
     return Pricing(claim, *standing)
 
@@ -202,9 +203,9 @@ def prepare(bond: Bond, source: Source, *, engine: str | Engine = "auto", rating
     return priced_in(bond, standing(bond, source, engine, term_sheet))
 
 
-def note_extrapolation(market: Market, maturity: float) -> None:
-    """Say if a curve is used well beyond its last quote; a week or two past it is only the calendar."""
+def extrapolations(market: Market, maturity: float) -> Iterator[str]:
+    """A note for each curve that is used well beyond its last quote; a week or two past it is only the calendar."""
     spread = market.issuer_spread or (market.spreads[0] if market.spreads else None)
     for name, curve in (("default-free curve is", market.rates), ("spreads are", spread)):
         if market.step is None and curve is not None and curve.tenors and maturity > curve.tenors[-1] + 0.05:
-            note(f"the {name} extrapolated beyond the last quote, at {curve.tenors[-1]:g} years")
+            yield f"the {name} extrapolated beyond the last quote, at {curve.tenors[-1]:g} years"

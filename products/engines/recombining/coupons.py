@@ -9,7 +9,14 @@ import numpy as np
 
 from lattice.arrays import Floats, Ints
 from lattice.errors import InputError
-from lattice.hjm.forward_measure import ForwardGrid, PairProbabilities, index_convexity, lagged_zeros, recovery_rates
+from lattice.hjm.forward_measure import (
+    ForwardGrid,
+    PairProbabilities,
+    index_convexity,
+    lagged_zeros,
+    lasting_memory,
+    recovery_rates,
+)
 from lattice.hjm.model import CalibratedModel
 from lattice.ratings.chain import MemoryStates
 from products.claims.claim import FACE, Claim
@@ -20,11 +27,9 @@ _SHARED_STATES = 30  # up to here one pass serves every starting state; beyond, 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
-def reachable_pairs(claim: Claim, model: CalibratedModel, starts: Ints) -> MemoryStates:
-    def find() -> MemoryStates:
-        return MemoryStates.reachable(claim.update, model.process.chain.rates, claim.memory, starts)
-
-    pairs = model.memo.get(("pairs", claim.update.tobytes(), claim.memory, starts.tobytes()), find)
+def reachable_pairs(update: Ints, memory: int, model: CalibratedModel, starts: Ints) -> MemoryStates:
+    find = partial(MemoryStates.reachable, update, model.process.chain.rates, memory, starts)
+    pairs = model.memo.get(("pairs", update.tobytes(), memory, starts.tobytes()), find)
     if len(pairs) > MAX_PAIRS:
         raise InputError(
             f"the ratings and the coupon's memory make {len(pairs):,} states, over the lattice's limit of "
@@ -33,26 +38,36 @@ def reachable_pairs(claim: Claim, model: CalibratedModel, starts: Ints) -> Memor
     return pairs
 
 
+def shares_passes(model: CalibratedModel) -> bool:
+    """Whether one forward pass serves every starting state."""
+    return len(model.process.chain) <= _SHARED_STATES
+
+
 def _company(model: CalibratedModel, start: int) -> tuple[Ints, int]:
     """The starting states that share a pass with `start`, and its place among them."""
-    size = len(model.process.chain)
-    return (np.arange(size), start) if size <= _SHARED_STATES else (np.array([start]), 0)
+    return (np.arange(len(model.process.chain)), start) if shares_passes(model) else (np.array([start]), 0)
 
 
 def _zeros(model: CalibratedModel, grid: ForwardGrid) -> Floats:
     return model.memo.get(("zeros", grid), lambda: lagged_zeros(model.process, grid))
 
 
-def _probabilities(
+def _forward(update: Ints, memory: int, model: CalibratedModel, starts: Ints, grid: ForwardGrid) -> PairProbabilities:
+    def make() -> PairProbabilities:
+        pairs, states = reachable_pairs(update, memory, model, starts), None
+        if shares_passes(model) and lasting_memory(pairs) is not None:
+            states = _forward(0 * update[:1], 0, model, starts, grid)
+        return PairProbabilities(model.process, grid, pairs, pairs.enter(memory, starts), _zeros(model, grid), states)
+
+    return model.memo.get(("probabilities", update.tobytes(), memory, starts.tobytes(), grid), make)
+
+
+def pair_table(
     claim: Claim, model: CalibratedModel, starts: Ints, grid: ForwardGrid, until: float
 ) -> tuple[MemoryStates, Floats]:
     """The pairs, and the table of one forward pass up to a time. It serves every claim with the same memory."""
-    pairs = reachable_pairs(claim, model, starts)
-    forward = model.memo.get(
-        ("probabilities", claim.update.tobytes(), claim.memory, starts.tobytes(), grid),
-        lambda: PairProbabilities(model.process, grid, pairs, pairs.enter(claim.memory, starts), _zeros(model, grid)),
-    )
-    return pairs, forward.up_to(until)
+    pairs = reachable_pairs(claim.update, claim.memory, model, starts)
+    return pairs, _forward(claim.update, claim.memory, model, starts, grid).up_to(until)
 
 
 def coupon_probabilities(claim: Claim, model: CalibratedModel, start: int, rate: int) -> tuple[MemoryStates, Floats]:
@@ -60,7 +75,7 @@ def coupon_probabilities(claim: Claim, model: CalibratedModel, start: int, rate:
     starts, row = _company(model, start)
     begins, ends = np.maximum(claim.times[:-1], 0.0) if claim.immediate else claim.setting_times, claim.times[1:]
     grid, edges = ForwardGrid.covering(rate, np.maximum(claim.times, 0.0)), model.process.migration.edges
-    pairs, table = _probabilities(claim, model, starts, grid, claim.maturity)
+    pairs, table = pair_table(claim, model, starts, grid, claim.maturity)
     if not claim.immediate:
         return pairs, grid.interpolate(table, row, begins, ends - begins, edges)
     times = begins[:, None] + (ends - begins)[:, None] * (_POINTS + 1) / 2
@@ -84,6 +99,19 @@ def _index_amounts(claim: Claim, model: CalibratedModel, start: int, rate: int) 
     )
     convexity = grid.interpolate(table, row, times[:-1], np.diff(times), model.process.migration.edges)
     return claim.mean_index_amounts(model.market, convexity[:, 0])
+
+
+def by_state(states: Ints) -> dict[int, Ints]:
+    """The places of each state."""
+    return {state: np.flatnonzero(states == state) for state in np.flatnonzero(np.bincount(states)).tolist()}
+
+
+def zero_prices(model: CalibratedModel, times: Floats, issuers: dict[int, Ints]) -> Floats:
+    """For each time, that of the issuer in whose places it is."""
+    integrals = model.market.rates.integral(times)
+    for start, places in issuers.items():
+        integrals[places] += model.issuer_spread(start).integral(times[places])
+    return np.exp(-integrals)
 
 
 class _Group(NamedTuple):
@@ -118,7 +146,7 @@ class StraightClaims:
         self.amounts = FACE * np.concatenate([claim.fractions for claim in claims])
         self.past, self.redemptions = np.array([(claim.past_adjustment, claim.redemption) for claim in claims]).T
         self.states = np.array(starts).repeat(self.counts)
-        self.issuers = {start: np.flatnonzero(self.states == start) for start in set(starts)}
+        self.issuers = by_state(self.states)
         self.floating = [at for at, claim in enumerate(claims) if claim.floating is not None]
         self.paying = [(at, claim.payments) for at, claim in enumerate(claims) if claim.payments is not None]
         self.immediate: list[int] = []
@@ -153,10 +181,7 @@ class StraightClaims:
             amounts[self._coupons(at)] += _index_amounts(self.claims[at], model, self.starts[at], self.rate)
         amounts[self.firsts] += self.past
         amounts[self.lasts] += self.redemptions
-        integrals = model.market.rates.integral(self.ends)
-        for start, coupons in self.issuers.items():
-            integrals[coupons] += model.issuer_spread(start).integral(self.ends[coupons])
-        values = np.add.reduceat(amounts * np.exp(-integrals), self.firsts)
+        values = np.add.reduceat(amounts * zero_prices(model, self.ends, self.issuers), self.firsts)
         for at, (times, paid, _) in self.paying:
             values[at] += paid @ (
                 model.market.rates.discount(times) * model.issuer_spread(self.starts[at]).discount(times)
@@ -189,7 +214,7 @@ class StraightClaims:
         for claim, grid, coupons, states, rates in self.groups:
             starts, _ = _company(model, int(states[0]))
             begins, edges = self.settings[coupons], model.process.migration.edges
-            pairs, table = _probabilities(claim, model, starts, grid, begins.max())
+            pairs, table = pair_table(claim, model, starts, grid, begins.max())
             found = grid.interpolate(table, states - starts[0], begins, self.ends[coupons] - begins, edges)
             found *= rates.take(pairs.memory * claim.update.shape[1] + pairs.state, axis=1)
             means[coupons] = found.sum(axis=1)

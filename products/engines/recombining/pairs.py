@@ -23,7 +23,8 @@ def pair_chain(claim: Claim, model: CalibratedModel, start: int, dropped: float)
     """
     # Without memory, the few states that cannot be reached cost less than a search for them.
     every = len(claim.update) == 1 and len(model.process.chain) <= SOME_PAIRS
-    pairs = reachable_pairs(claim, model, np.arange(len(model.process.chain)) if every else np.array([start]))
+    starts = np.arange(len(model.process.chain)) if every else np.array([start])
+    pairs = reachable_pairs(claim.update, claim.memory, model, starts)
     if len(pairs) <= SOME_PAIRS or not dropped:
         return PairChain(pairs)
     horizon, twins = math.ceil(claim.maturity), _twins(claim, model)
