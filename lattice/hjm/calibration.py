@@ -180,11 +180,12 @@ def _joint_correction(alone: SpreadProcess, joint: RatingChain) -> Floats:
 def fit_levels(market: Market, dynamics: Dynamics, bounds: Floats, multipliers: Multipliers, start: Fit | None) -> Fit:
     """Fit the levels, and the premia within `bounds` (2, K), which hold a premium fixed where they are equal."""
     if start is None:
-        forwards = np.stack([curve.forward(KNOTS) for curve in market.spreads or ()], axis=1) / losses(market)
-        levels, premia = np.diff(forwards, axis=1, prepend=0.0), np.ones(len(market.scale))
+        forwards = np.array([curve.forward(KNOTS) for curve in market.spreads or ()]).T / losses(market)
+        levels, premia = forwards.copy(), np.ones(len(market.scale))
+        levels[:, 1:] -= forwards[:, :-1]
     else:
         levels, premia = start.process.levels, start.premia
-    levels, premia = np.maximum(levels, LEAST_LEVEL * BP), np.clip(premia, *bounds)
+    levels, premia = np.maximum(levels, LEAST_LEVEL * BP), premia.clip(*bounds)
     if len(market.chain) == 1 and not dynamics.eta.any():  # the second stage alone then decides every price
         return Fit(SpreadProcess(dynamics, market.chain, KNOTS, levels, multipliers), premia, bounds)
 

@@ -52,7 +52,7 @@ class Dynamics:
     @cached_property
     def one_loading(self) -> bool:
         """Whether all spreads load alike, and so need one exponential and not K."""
-        return not np.ptp(self.eta)
+        return len(set(self.eta.tolist())) == 1
 
     def rate_variance(self, times: ArrayLike) -> Floats:
         """Var x(t)."""
@@ -89,7 +89,10 @@ class Dynamics:
 
     def multipliers(self, times: ArrayLike, factor: ArrayLike) -> Floats:
         """(..., K) s_k(t) / level_k(t) where y(t) = `factor`; the two arguments broadcast."""
-        variance = self.spread_variance(times)[..., None]
-        eta = self.eta[:1] if self.one_loading else self.eta
-        values = np.exp(eta * np.asarray(factor)[..., None] - eta**2 / 2 * variance)
+        values = self.distinct_multipliers(times, factor)
         return np.broadcast_to(values, (*values.shape[:-1], len(self.eta)))
+
+    def distinct_multipliers(self, times: ArrayLike, factor: ArrayLike) -> Floats:
+        """The same, but (..., 1) with `one_loading`."""
+        eta = self.eta[:1] if self.one_loading else self.eta
+        return np.exp(eta * np.asarray(factor)[..., None] - eta**2 / 2 * self.spread_variance(times)[..., None])

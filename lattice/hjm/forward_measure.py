@@ -308,7 +308,9 @@ def index_convexity(process: SpreadProcess, grid: ForwardGrid, starts: Ints, zer
     """(starts, times, 5, 1) the mean of 1 / P(t, t + lag) under the issuer's measure, over its default-free forward."""
     indexed = _indexed_zeros(process, grid)
     table = np.empty((len(starts), len(zeros), len(_LAGS), 1))
-    for i, (mass, weights) in enumerate(_forward_pass(process, grid, _memoryless(process), starts)):
+    for i, (mass, weights) in enumerate(
+        _forward_pass(process, grid, MemoryStates.memoryless(len(process.chain)), starts)
+    ):
         plain = np.einsum("lu,lur->rl", weights, np.einsum("nruy,lny->lur", mass, zeros[i]))
         table[:, i, :, 0] = np.einsum("nry,lny->rl", mass[:, :, 0], indexed[i]) / plain
     return table
@@ -324,7 +326,9 @@ def recovery_rates(process: SpreadProcess, grid: ForwardGrid, starts: Ints, reco
     dynamics, factor, t = process.dynamics, _factor(process, grid), grid.times
     spreads = process.short_spreads(t[:, None], dynamics.forward_mean(t, 0.0)[:, None] + factor.values[: len(t)])
     table, duration = np.empty((2, len(starts), len(t))), decayed(dynamics.a, _LAGS[1] * grid.span)
-    for i, (mass, weights) in enumerate(_forward_pass(process, grid, _memoryless(process), starts)):
+    for i, (mass, weights) in enumerate(
+        _forward_pass(process, grid, MemoryStates.memoryless(len(process.chain)), starts)
+    ):
         totals = weights[:2] @ (mass.sum(axis=0) @ factor.one).T
         chances = mass[:, :, 0] * factor.one / totals[0, :, None]
         mean = recoveries @ chances.sum(axis=2)
@@ -339,13 +343,8 @@ def spread_integral(process: SpreadProcess, grid: ForwardGrid, start: int) -> Fl
     def on(steps: ForwardGrid) -> Floats:
         one, passes = (
             _factor(process, steps).one,
-            _forward_pass(process, steps, _memoryless(process), np.array([start])),
+            _forward_pass(process, steps, MemoryStates.memoryless(len(process.chain)), np.array([start])),
         )
         return -np.log([(mass[:, 0, 0] @ one).sum() for mass, _ in passes])
 
     return (4 * on(ForwardGrid(2 * grid.rate, grid.horizon))[::2] - on(grid)) / 3
-
-
-def _memoryless(process: SpreadProcess) -> MemoryStates:
-    states = np.arange(len(process.chain))
-    return MemoryStates(np.zeros((1, len(states)), dtype=np.intp), 0 * states, states, states[None])

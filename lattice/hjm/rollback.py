@@ -6,6 +6,7 @@ second order that is of the size of the squared spread.
 """
 
 import math
+from collections.abc import Iterator
 from functools import reduce
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -36,7 +37,7 @@ class TimeGrid(NamedTuple):
 
     @property
     def second(self) -> Floats:
-        return np.diff(self.times) - self.first
+        return self.times[1:] - self.times[:-1] - self.first
 
 
 class PairChain(NamedTuple):
@@ -91,22 +92,30 @@ class RiskySteps:
         count = len(factors.lengths)
         variances = process.dynamics.integral_variance(np.concatenate([factors.lengths, grid.times]))
         between = variances[:count] - factors.weights**2 * process.dynamics.rate_variance(factors.lengths)
-        self.convexity = (between - np.diff(variances[count:])) / 2
+        self.convexity = (between - (variances[count + 1 :] - variances[count:-1])) / 2
         self.log_zeros = self._log_zeros()
         self.nbytes = 3 * self.spreads.nbytes + 8 * min(count, 30) * len(pairs) ** 2 + 20_000 * count
 
     def _log_zeros(self) -> Floats:
         """(n + 1,) the logarithms of the issuer's zero prices over the default-free ones, by a forward pass."""
-        thin, totals, scales = self.thin, [1.0], np.exp(self.convexity).tolist()
-        mass = self.reached = self.todays_mass()
-        for level, migration in enumerate(self.migration):
-            moved = thin.forward(level, mass * self.before[level], scales[level] / totals[-1])
-            mass = (migration.T @ moved.reshape(len(mass), -1)).reshape(mass.shape) if len(mass) > 1 else moved
-            mass *= self.after[level]
-            totals.append(float(np.add.reduce(mass, axis=None)))
-            if level + 1 == self.reach:
-                self.reached = mass / totals[-1]
-        return np.log(totals).cumsum()
+        totals = [1.0]
+        self.reached = self.todays_mass()
+        for level, (mass, total) in enumerate(self.masses(), 1):
+            totals.append(total)
+            if level == self.reach:
+                self.reached = mass / total
+        return np.log(totals).cumsum() + np.append(0.0, self.convexity.cumsum())
+
+    def masses(self) -> Iterator[tuple[Floats, float]]:
+        """For each level after today: (N, Y, Z) where a total of 1 on the level before goes, and how much is left."""
+        mass, total, moving = self.todays_mass(), 1.0, len(self.pairs) > 1
+        for level, (before, migration, after) in enumerate(zip(self.before, self.migration, self.after, strict=True)):
+            mass = self.thin.forward(level, mass * (before / total))
+            if moving:
+                mass = (migration.T @ mass.reshape(len(mass), -1)).reshape(mass.shape)
+            mass *= after
+            total = float(np.add.reduce(mass, axis=None))
+            yield mass, total
 
     def todays_mass(self) -> Floats:
         mass = np.zeros((len(self.pairs), *self.thin.shape))
@@ -126,7 +135,7 @@ class RiskySteps:
     def on(self, z: Axis) -> SpectralLattice:
         """The lattice with that axis for the rate."""
         if z.order not in self._lattices:
-            self._lattices[z.order] = SpectralLattice(self.factors, self.thin.y, z)
+            self._lattices[z.order] = SpectralLattice(self.factors, self.thin.y, z, self.reach)
         return self._lattices[z.order]
 
 
@@ -144,14 +153,15 @@ class Rollback:
         self.times, self.thin, self.migration = steps.grid.times, steps.thin, steps.migration
         first, lengths = steps.grid.first, steps.factors.lengths
         self._rate_integral = integral = rates.integral(self.times)
-        self._safe = np.exp(steps.convexity + integral[:-1] - integral[1:]).tolist()
+        self._safe = np.exp(steps.convexity + integral[:-1] - integral[1:])
         # Levels in the middle of one of Simpson's panels are less exact, and are not fitted.
         fitted = np.append(True, first > 0.4 * lengths)
         ends = self.times[fitted]
         self.shift = np.interp(self.times, ends, spread.integral(ends) + steps.log_zeros[fitted])
-        shifts = np.diff(self.shift) / lengths
+        shifts = (self.shift[1:] - self.shift[:-1]) / lengths
         self._before = steps.before * np.exp(-first * shifts)[:, None, None, None]
         self._after = steps.after * np.exp((first - lengths) * shifts)[:, None, None, None]
+        self._closing, self._moving = self._before * self._safe[:, None, None, None], len(self.pairs) > 1
 
     def back(
         self,
@@ -171,18 +181,18 @@ class Rollback:
         loss : (N, 1, 1) the loss given default that the spreads stand for, to value what is wholly lost at a default.
         migrating : False for values whose migration has been taken apart.
         """
-        before, after = self._before[level], self._after[level]
+        closing, after = self._closing[level], self._after[level]
         if loss is not None:
-            before, after = before ** (1 / loss), after ** (1 / loss)
+            closing, after = self._before[level] ** (1 / loss) * self._safe[level], after ** (1 / loss)
         values *= after
         if recovered is not None:
             values[0] += recovered * (1 - after)
-        values = lattice.back(level, values, self._safe[level])
-        if migrating and len(self.pairs) > 1:
+        values = lattice.back(level, values)
+        if migrating and self._moving:
             values = _migrated(self.migration[level], values)
-        values *= before
+        values *= closing
         if recovered is not None:
-            values[0] += recovered * (1 - before)
+            values[0] += recovered * (1 - self._before[level])
         return values
 
     def state_prices(self, level: int) -> Floats:
@@ -217,7 +227,7 @@ def _migration_steps(timed: TimedChain, memo: Memo, times: Floats, chain: PairCh
         stretches = timed.stretches(times)
         moves = {part: exponential(part[1] * merged[part[0]], _TOLERANCE) for part in set().union(*stretches)}
         return [reduce(np.matmul, [moves[part] for part in parts]) for parts in stretches]
-    if len(pairs) > _FEW_PAIRS or timed.fastest * np.diff(times).max() > 1:
+    if len(pairs) > _FEW_PAIRS or timed.fastest * (times[1:] - times[:-1]).max() > 1:
         return timed.steps(times, pairs, columns=_COLUMNS, tolerance=_TOLERANCE)
 
     def powers() -> Floats:
@@ -229,11 +239,12 @@ def _migration_steps(timed: TimedChain, memo: Memo, times: Floats, chain: PairCh
 
     series = memo.get(("powers", pairs.update.tobytes(), pairs.position.tobytes()), powers)
     cuts = np.union1d(times, timed.edges[timed.edges < times[-1]])
-    lengths = (cuts[1:] - cuts[:-1])[:, None] ** np.arange(_TERMS)
-    by_piece = np.split(lengths, cuts[:-1].searchsorted(timed.edges[1:]))
-    parts = np.concatenate([some @ terms for some, terms in zip(by_piece, series, strict=True)])
+    lengths, parts = (cuts[1:] - cuts[:-1])[:, None] ** np.arange(_TERMS), np.empty((len(cuts) - 1, len(pairs) ** 2))
+    bounds = [*cuts[:-1].searchsorted(timed.edges).tolist(), len(parts)]
+    for terms, (low, high) in zip(series, pairwise(bounds), strict=True):
+        np.dot(lengths[low:high], terms, out=parts[low:high])
     matrices = list(parts.reshape(-1, len(pairs), len(pairs)))
-    return [reduce(np.matmul, matrices[low:high]) for low, high in pairwise(cuts.searchsorted(times).tolist())]
+    return [reduce(np.dot, matrices[low:high]) for low, high in pairwise(cuts.searchsorted(times).tolist())]
 
 
 def _migrated(migration: Any, values: Floats) -> Floats:

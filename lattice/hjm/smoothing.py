@@ -20,27 +20,32 @@ def positive_part(gain: Floats, z_width: float = WIDTH, y_width: float = WIDTH) 
     moments are 0. The bias is then of sixth order in the spacing, and prices move smoothly with the boundary.
     The widths along each axis are in node spacings.
     """
-    blocks = gain.reshape(-1, *gain.shape[-2:])
-    payoff, each = np.maximum(blocks, 0.0, order="C"), max(1, _CACHED // math.prod(gain.shape[-2:]))
+    payoff = np.maximum(gain, 0.0, order="C")
+    if gain.size <= _CACHED:
+        _smooth(gain, payoff, z_width, y_width)
+        return payoff
+    blocks, payoffs = (values.reshape(-1, *gain.shape[-2:]) for values in (gain, payoff))
+    each = max(1, _CACHED // blocks[0].size)
     for first in range(0, len(blocks), each):
-        _smooth(blocks[first : first + each], payoff[first : first + each].reshape(-1), z_width, y_width)
-    return payoff.reshape(gain.shape)
+        _smooth(blocks[first : first + each], payoffs[first : first + each], z_width, y_width)
+    return payoff
 
 
 def _smooth(gain: Floats, payoff: Floats, z_width: float, y_width: float) -> None:
-    flat, change = gain.reshape(-1), np.empty(gain.shape)  # squared, and across two spacings
-    np.subtract(flat[2:], flat[:-2], out=change.reshape(-1)[1:-1])
+    flat, change = gain.ravel(), np.empty(gain.shape)  # across two spacings
+    reaches, sizes = change.ravel(), np.abs(flat)
+    np.subtract(flat[2:], flat[:-2], out=reaches[1:-1])
     change[..., :: max(gain.shape[-1] - 1, 1)] = 0.0
-    change *= change
-    change *= (_REACH * z_width / 2) ** 2
+    reaches *= _REACH * z_width / 2
     if y_width:
-        change[:, 1:-1] += np.square((gain[:, 2:] - gain[:, :-2]) * (_REACH * y_width / 2))
-    squares = change.reshape(-1)
-    (near,) = (flat * flat < squares).nonzero()
-    reach, size = np.sqrt(squares[near]), np.abs(flat[near])
+        reaches *= reaches
+        change[..., 1:-1, :] += np.square((gain[..., 2:, :] - gain[..., :-2, :]) * (_REACH * y_width / 2))
+    (np.sqrt if y_width else np.abs)(reaches, out=reaches)
+    (near,) = (sizes < reaches).nonzero()
+    reach, size = reaches.take(near), sizes.take(near)
     piece = (size / reach * _PIECES).astype(np.intp)
     intercepts, slopes = _correction()
-    payoff[near] += intercepts[piece] * reach + slopes[piece] * size
+    payoff.ravel()[near] += intercepts.take(piece) * reach + slopes.take(piece) * size
 
 
 @functools.cache

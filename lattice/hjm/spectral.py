@@ -13,15 +13,18 @@ a contraction in the mean square, so errors cannot grow.
 import functools
 import math
 from dataclasses import dataclass
+from itertools import repeat
+from typing import Any
 
 import numpy as np
 
-from lattice.arrays import Floats
+from lattice.arrays import Floats, Ints
 from lattice.hjm.dynamics import Dynamics
 
 _SHEAR_ERROR, _SHEAR_GROWTH = 3e-5, 0.02  # the first term left out, for the lowest and for the highest polynomials
 _BY_POWER = 700_000  # numbers in the table of one axis
 _PREPARED = 1_000_000  # numbers in the steps that are built at once
+_ENDS = np.array([[0], [1]])  # of a step
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +82,7 @@ class FactorSteps:
     """
 
     def __init__(self, dynamics: Dynamics, times: Floats) -> None:
-        self.dynamics, self.times, self.lengths = dynamics, times, np.diff(times)
+        self.dynamics, self.times, self.lengths = dynamics, times, times[1:] - times[:-1]
         variance, a = dynamics.rate_variance(times), dynamics.a
         self.y_scale = np.sqrt(dynamics.spread_variance(times))
         self.loading = _ratio(dynamics.covariance(times), self.y_scale)
@@ -89,6 +92,7 @@ class FactorSteps:
         self.y_kept = _ratio(np.exp(-dynamics.b * self.lengths) * self.y_scale[:-1], self.y_scale[1:])
         self.u_kept = _ratio(fading * self.u_scale[:-1], self.u_scale[1:])
         self.shear = _ratio(fading * self.loading[:-1] - self.y_kept * self.loading[1:], self.u_scale[1:])
+        self.most_shear = float(np.abs(self.shear).max())
         # Given both ends of a step, the mean of the integral of x is this weight times their sum.
         self.weights = np.tanh(a * self.lengths / 2) / a if a else self.lengths / 2
 
@@ -100,16 +104,17 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
 class SpectralLattice:
     """Values (..., Y, Z) on two axes, moved over the steps and discounted by the random part of the short rate.
 
-    Steps are built in batches when first used, and only the latest batch is kept.
+    Steps are built in batches when first used, and only the latest batch is kept. One of them starts at `since`, before
+    which a lattice may seldom be needed.
     """
 
-    def __init__(self, steps: FactorSteps, y: Axis, z: Axis) -> None:
-        self.steps, self.y, self.z = steps, y, z
+    def __init__(self, steps: FactorSteps, y: Axis, z: Axis, since: int = 0) -> None:
+        self.steps, self.y, self.z, self._since = steps, y, z, since
         self.shape = len(y.nodes), len(z.nodes)
-        self.terms = _shear_terms(float(np.abs(steps.shear).max()), y.order, z.order)
+        self.terms = _shear_terms(steps.most_shear, y.order, z.order)
         each = self.terms * max(len(y.nodes) * y.order, len(z.nodes) * z.order)
         self._batch = max(1, _PREPARED // each)
-        self._built: tuple[int, Floats, Floats] = -1, np.empty(0), np.empty(0)
+        self._built: dict[int, tuple[Floats | None, Floats]] = {}
 
     def spread_factor(self) -> Floats:
         """(n + 1, Y) y at the nodes of every level."""
@@ -119,55 +124,70 @@ class SpectralLattice:
         """(Y, Z) x at the nodes."""
         return self.steps.loading[level] * self.y.nodes[:, None] + self.steps.u_scale[level] * self.z.nodes
 
-    def back(self, level: int, values: Floats, scale: float = 1.0) -> Floats:
-        """Values on the next level, valued on this one and multiplied by `scale`."""
-        along_y, along_z = self._matrices(level)
-        moved = values.reshape(-1, self.shape[1]) @ along_z
-        return (scale * along_y @ moved.reshape(-1, along_y.shape[1], self.shape[1])).reshape(values.shape)
+    def back(self, level: int, values: Floats) -> Floats:
+        """Values on the next level, valued on this one."""
+        (along_y, along_z), size = self._built.get(level) or self._build(level), self.shape[1]
+        moved = values.reshape(-1, size).dot(along_z)
+        if along_y is not None:
+            moved = along_y @ moved.reshape(-1, along_y.shape[1], size)
+        return moved.reshape(values.shape)
 
-    def forward(self, level: int, mass: Floats, scale: float = 1.0) -> Floats:
+    def forward(self, level: int, mass: Floats) -> Floats:
         """State prices on this level, carried to the next."""
-        along_y, along_z = self._matrices(level)
-        moved = scale * along_y.T @ mass.reshape(-1, *self.shape)
-        return (moved.reshape(-1, along_z.shape[1]) @ along_z.T).reshape(mass.shape)
+        along_y, along_z = self._built.get(level) or self._build(level)
+        moved = mass if along_y is None else along_y.T @ mass
+        return moved.reshape(-1, along_z.shape[1]).dot(along_z.T).reshape(mass.shape)
 
-    def _matrices(self, level: int) -> tuple[Floats, Floats]:
-        """(Y, Y' terms) and (Z', terms Z)."""
-        (built, along_y, along_z), (batch, place) = self._built, divmod(level, self._batch)
-        if built != batch:
-            along_y, along_z = self._build(slice(level - place, level - place + self._batch))
-            self._built = batch, along_y, along_z
-        return along_y[place], along_z[place]
-
-    def _build(self, some: slice) -> tuple[Floats, Floats]:
+    def _build(self, level: int) -> tuple[Floats | None, Floats]:
+        """Keep a level's batch, and give its own moves: (Y, Y' terms), or None for one node, and (Z', terms Z)."""
         steps, y, z, terms = self.steps, self.y, self.z, self.terms
-        along_y = _moves(y, terms, steps.y_kept[some], raising=True)
-        along_z = _moves(z, terms, steps.u_kept[some], raising=False)
-        weights, later = -steps.weights[some, None], slice(some.start + 1, some.stop + 1)
-        y_before, y_after, z_before, z_after = (
-            np.exp(weights * scale[ends][: len(weights), None] * nodes)
-            for scale, nodes in ((steps.loading, y.nodes), (steps.u_scale, z.nodes))
-            for ends in (some, later)
-        )
-        shears = steps.shear[some, None, None] ** np.arange(terms)
-        along_y *= y_before[:, :, None] * (y_after[:, :, None] * shears).reshape(len(weights), 1, -1)
-        along_z *= z_after[:, :, None]
-        along_z *= np.tile(z_before, terms)[:, None]
-        return along_y, along_z
+        first = level - (level - self._since) % self._batch
+        some = slice(max(first, 0), min(first + self._batch, len(steps.lengths)))
+        weights, ends = -steps.weights[some], np.arange(some.start, some.stop) + _ENDS
+        z_before, z_after = np.exp((weights * steps.u_scale[ends])[..., None] * z.nodes)
+        along_z = _moves(z, steps.u_kept[some], z_after, np.concatenate([z_before] * terms, axis=1), raising=False)
+        along_y: Any = repeat(None)
+        if y.order > 1:
+            y_before, y_after = np.exp((weights * steps.loading[ends])[..., None] * y.nodes)
+            sheared = y_after[:, :, None] * steps.shear[some, None, None] ** np.arange(terms)
+            along_y = _moves(y, steps.y_kept[some], y_before, sheared.reshape(len(weights), -1), raising=True)
+        self._built = built = dict(enumerate(zip(along_y, along_z, strict=False), some.start))
+        return built[level]
 
 
-def _moves(nodes: Axis, terms: int, kept: Floats, *, raising: bool) -> Floats:
-    """(n, Y, Y' terms) along y, whose degree the shear raises, or (n, Z', terms Z) along u, whose degree it lowers."""
+def _moves(nodes: Axis, kept: Floats, rows: Floats, columns: Floats, *, raising: bool) -> Floats:
+    """(n, Y, Y' terms) along y, whose degree the shear raises, or (n, Z', terms Z) along u, whose degree it lowers.
+
+    `rows` and `columns` multiply those of each step.
+    """
     size, powers = len(nodes.nodes), _powers(kept, nodes.order)
+    terms = columns.shape[1] // size
     if terms * nodes.order * size**2 <= _BY_POWER:
-        return (powers @ _by_power(nodes, terms, raising)).reshape(len(kept), size, -1)
-    return _damped(nodes, terms, powers, raising)
+        table, places, signs = _by_power(nodes, terms, raising)
+        moves, columns = powers.dot(table).take(places, axis=1), columns * signs
+    else:
+        moves = _damped(nodes, terms, powers, raising)
+    moves *= rows[:, :, None]
+    moves *= columns[:, None]
+    return moves
 
 
 @functools.lru_cache(maxsize=32)
-def _by_power(nodes: Axis, terms: int, raising: bool) -> Floats:
-    """The moves are linear in the powers of what a step keeps, so a small axis needs one product for all steps."""
-    return _damped(nodes, terms, np.eye(nodes.order), raising).reshape(nodes.order, -1)
+def _by_power(nodes: Axis, terms: int, raising: bool) -> tuple[Floats, Ints, Floats]:
+    """The moves are linear in the powers of what a step keeps, so a small axis needs one product for all steps.
+
+    The nodes are symmetric about 0, so half of the entries mirror the others, with a change of sign in odd terms. This
+    gives the table of that half, each entry's place in it, and each column's sign.
+    """
+    size, table = len(nodes.nodes), _damped(nodes, terms, np.eye(nodes.order), raising)
+    node, term = (
+        np.divmod(np.arange(terms * size), terms) if raising else np.divmod(np.arange(terms * size), size)[::-1]
+    )
+    mirrored, entries = 2 * node >= size, np.arange(table[0].size).reshape(size, -1)
+    twins = np.arange(terms * size) + (size - 1 - 2 * node) * (terms if raising else 1)
+    needed, places = np.unique(np.where(mirrored, entries[::-1, twins], entries), return_inverse=True)
+    signs = np.where(mirrored, (-1.0) ** term, 1.0)
+    return table.reshape(nodes.order, -1).take(needed, axis=1), places.reshape(size, -1), signs
 
 
 def _damped(nodes: Axis, terms: int, powers: Floats, raising: bool) -> Floats:

@@ -16,9 +16,9 @@ from lattice.ratings.chain import RatingChain
 def interpolated(knots: Floats, values: Floats, times: ArrayLike) -> Floats:
     """(..., n) from (J, n) values at J knots: linear between them, and the last value beyond them."""
     place = np.interp(np.asarray(times, dtype=float), knots, np.arange(len(knots)))
-    first = np.minimum(place.astype(np.intp), max(len(knots) - 2, 0))
-    before = values[first]
-    return before + (place - first)[..., None] * (values[np.minimum(first + 1, len(knots) - 1)] - before)
+    first = place.astype(np.intp)
+    before = values.take(first, axis=0)
+    return before + (place - first)[..., None] * (values.take(first + 1, axis=0, mode="clip") - before)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +62,10 @@ class SpreadProcess:
 
     def short_spreads(self, times: ArrayLike, factor: ArrayLike) -> Floats:
         """(..., S) each state's whole short spread where y(t) = `factor`, before the issuer's shift."""
+        multipliers = self.dynamics.distinct_multipliers(times, factor)
         if not self.dynamics.one_loading:
-            return (self.dynamics.multipliers(times, factor) * self.mean_spreads(times)) @ self.exposure
-        return self.dynamics.multipliers(times, factor)[..., :1] * interpolated(self.knots, self._whole, times)
+            return (multipliers * self.mean_spreads(times)) @ self.exposure
+        return multipliers * interpolated(self.knots, self._whole, times)
 
     def on_levels(self, times: Floats, factors: list[Floats]) -> list[Floats]:
         """(Y, 1, S) short spreads at each time, for that time's own Y values of the factor."""

@@ -107,6 +107,12 @@ class MemoryStates:
         memories, states = np.nonzero(keep)
         return cls(update, memories, states, position)
 
+    @classmethod
+    def memoryless(cls, size: int) -> MemoryStates:
+        """The states themselves."""
+        states = np.arange(size)
+        return cls(np.zeros((1, size), dtype=np.intp), 0 * states, states, states[None])
+
     def __len__(self) -> int:
         return len(self.state)
 

@@ -29,7 +29,7 @@ AMOUNTS = ("value", "change", "rate_dv01", "spread_dv01", "rate_vega", "spread_v
 """The figures that are in the currency of the face, and add up over positions."""
 
 # A piece of work is so many bonds that the engine values together, or so many that it values one by one.
-_PIECE, _SLOW_PIECE = 2500, 8
+_PIECE, _SLOW_PIECE = 2500, 16
 
 Progress = Callable[[int, int], object]
 

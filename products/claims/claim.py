@@ -79,14 +79,16 @@ class Exercise:
 
     @property
     def features(self) -> set[str]:
-        used = {
-            CALLS if self.kind == "call" else PUTS: True,
-            MAKE_WHOLE: self.make_whole is not None,
-            NOTICE: self.notice > 0,
-            EVENTS: self.intensity is not None,
-            PARTIAL: self.share < 1,
-        }
-        return {name for name, present in used.items() if present}
+        found = {CALLS if self.kind == "call" else PUTS}
+        if self.make_whole is not None:
+            found.add(MAKE_WHOLE)
+        if self.notice > 0:
+            found.add(NOTICE)
+        if self.intensity is not None:
+            found.add(EVENTS)
+        if self.share < 1:
+            found.add(PARTIAL)
+        return found
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -176,7 +178,7 @@ class Claim:
 
     def period(self, time: float) -> int:
         """The period that is running just after `time`; -1 before the first, n at maturity."""
-        return int(np.searchsorted(self.times, time + SAME_TIME, side="right")) - 1
+        return int(self.times.searchsorted(time + SAME_TIME, side="right")) - 1
 
     def principal(self, times: Floats | float) -> Floats:
         """The principal outstanding just after each time, before the redemption."""

@@ -40,7 +40,7 @@ class DatedSchedule(Schedule):
         return years(self.today, date_of(business_day(rules, day)))
 
     def accrued_share(self, time: float) -> float | None:
-        i = int(np.searchsorted(self.times, time, side="right")) - 1
+        i = int(self.times.searchsorted(time, side="right")) - 1
         if not 0 <= i < len(self.fractions) or not self.fractions[i] or time == self.times[i]:
             return 0.0
         return self._accrued(i, time) / float(self.fractions[i])

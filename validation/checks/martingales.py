@@ -81,7 +81,7 @@ def hull_white_nodes(case: Case) -> Outcome:
         raise NotApplicable("rates have no volatility")
     level, zeros = last // 2, np.ones(nodes.shape)
     for step in reversed(range(level, last)):
-        zeros = nodes.back(step, zeros, math.exp(rollback.steps.convexity[step]))
+        zeros = nodes.back(step, zeros) * math.exp(rollback.steps.convexity[step])
     now, end = rollback.times[[level, last]]
     duration, variance = decayed(a, end - now), sigma**2 * decayed(2 * a, now)
     exponent = -duration * (nodes.rate_factor(level) + (sigma * decayed(a, now)) ** 2 / 2) - variance * duration**2 / 2

@@ -177,17 +177,20 @@ class Induction:
             (values, lattice), self.late = self.late, None
             self.option += values if lattice is self.lattice else values @ lattice.z.resampling(self.lattice.z).T
 
+    def _widened(self, thin: Floats) -> Floats:
+        """Values on the thin lattice, on that of the options."""
+        return thin.reshape(-1, thin.shape[-1]).dot(self.layout.widening(self.lattice)).reshape(*thin.shape[:-1], -1)
+
     def _surplus(self, moment: _Moment, right: Exercise, departures: Floats) -> Floats:
         """(L, N, Y, Z) or less: what ending the bond is worth over keeping it without options."""
         coupons, indexed, (level, time, period, accruing) = self.coupons, self.bond.waiting, moment
-        widening = self.layout.widening(self.lattice)
         if not accruing and indexed is None:
             coupon = None
             if (right.notice or right.make_whole) and 0 <= period < len(coupons.sizes) and coupons.sizes[period]:
                 index = coupons.index(period, self.lattice.rate_factor(level))  # it has just been set
                 coupon = coupons.margins[period] + coupons.sizes[period] * index
-            return self.amounts.of(right, level, time, self.lattice, coupon) - self.bond.values[:1] @ widening
-        bond = self.bond.values @ widening
+            return self.amounts.of(right, level, time, self.lattice, coupon) - self._widened(self.bond.values[:1])
+        bond = self._widened(self.bond.values)
         held, coupon = bond[:1], coupons.margins[period]
         if accruing and coupons.remembered[period]:
             coupon = coupon + departures if self.running.index is None else coupon
@@ -275,7 +278,7 @@ class Induction:
             self._exercise(moment, right, below=margins[:, None, None])
             return
         coupons = amounts[:-1, None, None, None]
-        kept = self.bond.values[0] @ self.layout.widening(self.lattice) + self.option[0, 0]
+        kept = self._widened(self.bond.values[0]) + self.option[0, 0]
         gains = kept + coupons - self.amounts.of(right, level, time, self.lattice, coupons)
         stepped, payoffs = amounts[:-1, None] < margins, np.zeros(gains.shape)
         payoffs[stepped] = positive_part(gains[stepped], *self.layout.widths(level, self.lattice))

@@ -22,9 +22,9 @@ def pair_chain(claim: Claim, model: CalibratedModel, start: int, dropped: float)
     Where a claim treats the agencies alike, pairs that differ only in which agency gives which rating are merged.
     """
     # Without memory, the few states that cannot be reached cost less than a search for them.
-    every = len(claim.update) == 1 and len(model.process.chain) <= SOME_PAIRS
-    starts = np.arange(len(model.process.chain)) if every else np.array([start])
-    pairs = reachable_pairs(claim.update, claim.memory, model, starts)
+    if len(claim.update) == 1 and len(model.process.chain) <= SOME_PAIRS:
+        return PairChain(MemoryStates.memoryless(len(model.process.chain)))
+    pairs = reachable_pairs(claim.update, claim.memory, model, np.array([start]))
     if len(pairs) <= SOME_PAIRS or not dropped:
         return PairChain(pairs)
     horizon, twins = math.ceil(claim.maturity), _twins(claim, model)

@@ -86,7 +86,7 @@ def resolution(claim: Claim, dynamics: Dynamics, spreads: Floats, pairs: int, sc
     wholes = [right.make_whole for right in rights if right.make_whole]
     # A make-whole pays neither for a put nor for the index of later coupons, so with those it can pay at any spread.
     puts = any(right.kind == "put" for right in sharp)
-    indexed = claim.times[:-1][claim.index_weights() > 0].min(initial=math.inf) + SAME_TIME
+    indexed = claim.times[:-1][claim.index_weights() > 0].min(initial=math.inf) + SAME_TIME if wholes else math.inf
     near_money = any(puts or terms.margin > 0.6 * spreads.sum() or terms.until > indexed for terms in wholes)
     if any(right.make_whole and not is_window(right) for right in rights):
         table = math.inf
