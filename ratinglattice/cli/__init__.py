@@ -11,9 +11,9 @@ import typer
 from ratinglattice import __version__
 from ratinglattice.cli.output import system_fault
 
-# Each module has a function `register`, and is named for its first command. --help lists them in this order.
+# Each module holds the command of its own name. --help lists them in this order.
 _MODULES = (
-    *(f"bonds.{name}" for name in ("demo", "price", "risk", "book", "horizon", "validate")),
+    *(f"bonds.{name}" for name in ("demo", "init", "price", "risk", "book", "horizon", "validate")),
     *(f"inputs.{name}" for name in ("fit", "calibrate", "matrix", "estimate", "curve", "volatility", "joint")),
     *(f"swaps.{name}" for name in ("tranches", "basket", "cds")),
     *("keys", "reproduce", "benchmark"),
@@ -43,7 +43,7 @@ def application(modules: Iterable[str] = _MODULES) -> typer.Typer:
         callback=_options,
     )
     for module in modules:
-        importlib.import_module(f"{__name__}.{module}").register(app)
+        app.command()(getattr(importlib.import_module(f"{__name__}.{module}"), module.rpartition(".")[2]))
     return app
 
 

@@ -9,10 +9,6 @@ from lattice.errors import InputError, suggest
 from ratinglattice.cli import output
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(keys)
-
-
 @output.command
 def keys(kind: Annotated[str, typer.Argument(help="term-sheet, market, book, scenarios or pool.")]) -> None:
     """List the keys or columns that a kind of file takes, with their meanings."""

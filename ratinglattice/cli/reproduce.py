@@ -16,10 +16,7 @@ if TYPE_CHECKING:
 _POINTS = 6
 
 
-def register(app: typer.Typer) -> None:
-    app.command("reproduce")(output.command(reproduce))
-
-
+@output.command
 def reproduce(
     paper: Annotated[str, typer.Argument(metavar="PAPER", help="ads, bch, bvv, frey-backhaus or rutkowski.")],
     as_published: Annotated[

@@ -20,6 +20,7 @@ from ratinglattice.cli.arguments import (
     PathsOption,
     SeedOption,
     Sheet,
+    StepOption,
     StepsOption,
     TableChoice,
 )
@@ -48,10 +49,6 @@ JoinOption = Annotated[
 ]
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(book)
-
-
 @output.command
 def book(
     file: BookArgument,
@@ -64,7 +61,7 @@ def book(
     scheduler: SchedulerOption = None,
     engine: EngineOption = "auto",
     steps_per_year: StepsOption = None,
-    step: Annotated[float | None, typer.Option(help="The tree's longest period, in years.")] = None,
+    step: StepOption = None,
     paths: PathsOption = None,
     seed: SeedOption = None,
     sheet: Sheet = None,

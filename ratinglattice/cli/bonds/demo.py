@@ -1,22 +1,12 @@
-"""`ratinglattice demo` and `ratinglattice init`: the first minute."""
-
-import shutil
-from pathlib import Path
-from typing import Annotated
+"""`ratinglattice demo`: the first minute."""
 
 import typer
 
-from lattice.errors import InputError
-from ratinglattice.bundled import DEMO_BOND, DEMO_MARKET, STARTER_FILES
+from ratinglattice.bundled import DEMO_BOND, DEMO_MARKET
 from ratinglattice.cli import output
 from ratinglattice.cli.arguments import PlotOption
 from ratinglattice.cli.bonds.price import draw
 from ratinglattice.cli.output import Format, FormatOption
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(demo)
-    app.command()(init)
 
 
 @output.command
@@ -51,19 +41,3 @@ def demo(plot: PlotOption = None, form: FormatOption = Format.table) -> None:
     )
     price_tables.print_reasons(figures)
     typer.echo("Next, copy these files to the current folder and make them your own:\n  ratinglattice init")
-
-
-@output.command
-def init(folder: Annotated[Path, typer.Argument(help="Where to put them; here by default.")] = Path()) -> None:
-    """Copy the demo's term sheet, market and a small book to a folder. Nothing is overwritten."""
-    from ratinglattice.files.writing import atomically
-
-    if taken := [file.name for file in STARTER_FILES if (folder / file.name).exists()]:
-        raise InputError(f"{folder.resolve()} already has {', '.join(taken)}; name a new folder, as in `init start`")
-    folder.mkdir(parents=True, exist_ok=True)
-    for file in STARTER_FILES:
-        with atomically(folder / file.name) as scratch:
-            shutil.copyfile(file, scratch)
-    typer.echo(f"Wrote {', '.join(file.name for file in STARTER_FILES)}. Next, try:")
-    for command, file_name in (("price", "bond.toml"), ("risk", "bond.toml"), ("book", "book.csv")):
-        typer.echo(f"  ratinglattice {command} {folder / file_name} --market {folder / 'market.toml'}")

@@ -7,9 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from lattice.errors import located
 from ratinglattice.cli import output
-from ratinglattice.cli.arguments import DayFirst, Decimal, Encoding, MarketOption, Sheet, StepsOption, TableChoice
+from ratinglattice.cli.arguments import (
+    DayFirst,
+    Decimal,
+    Encoding,
+    MarketOption,
+    Sheet,
+    StepsOption,
+    TableChoice,
+    parsed,
+)
 from ratinglattice.cli.bonds.book import BookArgument, JoinOption, SchedulerOption, WorkersOption, allow_any_text
 from ratinglattice.cli.output import Format, FormatOption
 
@@ -17,10 +25,6 @@ if TYPE_CHECKING:
     from products.books.horizon.result import HorizonRisk
 
 SHOWN_ISSUERS = 10
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(horizon)
 
 
 @output.command
@@ -117,8 +121,7 @@ def horizon(
 def _share(flag: str, text: str) -> float:
     from products.contracts.text import parse_rate
 
-    with located(flag):
-        return round(parse_rate(text), 12)
+    return round(parsed(flag, parse_rate, text), 12)
 
 
 def _document(risk: HorizonRisk) -> dict[str, Any]:

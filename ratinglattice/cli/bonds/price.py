@@ -17,6 +17,7 @@ from ratinglattice.cli.arguments import (
     PlotOption,
     RatingOption,
     SeedOption,
+    StepOption,
     StepsOption,
 )
 from ratinglattice.cli.output import Format, FormatOption
@@ -25,10 +26,6 @@ if TYPE_CHECKING:
     from lattice.arrays import Floats
     from products.claims.bond import Bond
     from products.measures.pricing import Pricing
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(price)
 
 
 @output.command
@@ -41,7 +38,7 @@ def price(
     error_estimate: Annotated[
         bool, typer.Option("--error-estimate", help="Add the lattice's discretisation error.")
     ] = False,
-    step: Annotated[float | None, typer.Option(help="The tree's longest period, in years.")] = None,
+    step: StepOption = None,
     paths: PathsOption = None,
     seed: SeedOption = None,
     estimator: Annotated[str | None, typer.Option(help="Of lattice-mc: fast, the default, or plain.")] = None,

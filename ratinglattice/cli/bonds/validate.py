@@ -9,18 +9,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ratinglattice.cli import output
-from ratinglattice.cli.arguments import RatingOption, StepsOption
+from ratinglattice.cli.arguments import RatingOption, StepOption, StepsOption
 from ratinglattice.cli.output import Format, FormatOption
-from ratinglattice.cli.progress import clear_line
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from ratinglattice.report.validation import ValidationReport
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(validate)
 
 
 @output.command
@@ -34,7 +29,7 @@ def validate(
     engine: Annotated[str, typer.Option(help="auto, lattice, tree or markov.")] = "auto",
     rating: RatingOption = None,
     steps_per_year: StepsOption = None,
-    step: Annotated[float | None, typer.Option(help="The tree's longest period, in years.")] = None,
+    step: StepOption = None,
     paths: Annotated[int, typer.Option(help="Of each plain simulation.")] = 100_000,
     seed: Annotated[int, typer.Option(help="Of the simulations.")] = 0,
     report: Annotated[Path | None, typer.Option(help="Write one self-contained .html page.")] = None,
@@ -88,7 +83,7 @@ def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:
 def _show(result: ValidationReport, form: Format) -> None:
     checks = result.checks.reset_index()
     if form is Format.table:
-        clear_line()
+        output.clear_line()
         for role, path in result.inputs[["role", "path"]].to_numpy():
             if not role.endswith("data"):
                 typer.echo(f"{role}: {path}")

@@ -17,10 +17,6 @@ if TYPE_CHECKING:
     from lattice.hjm.model import CalibratedModel
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(calibrate)
-
-
 @output.command
 def calibrate(
     market: Annotated[Path | None, typer.Argument(metavar="MARKET", help="A market file, in TOML.")] = None,

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@output.command
 def curve(
     file: Annotated[Path, typer.Argument(help="A market file (.toml), or a table of quotes.")],
     quote: Annotated[str | None, typer.Option(help="par, zero, forward, instantaneous-forward or discount.")] = None,
@@ -71,7 +72,3 @@ def _show(frame: pd.DataFrame) -> None:
         output.print_table(grid, "Zero spreads (bp)", ".1f")
     typer.echo("Zero rates and instantaneous forwards are continuously compounded.")
     typer.echo(f"{'* ' * bool(beyond.any())}Beyond a curve's last quote, its last forward continues.")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(output.command(curve))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import re
 from enum import StrEnum
 from pathlib import Path
@@ -53,10 +54,7 @@ _SHARES = dict.fromkeys(("lower_in_a_year", "higher_in_a_year", "split_share", "
 _WHOLE = dict.fromkeys(("years", "exposure"), ".0f")
 
 
-def register(app: typer.Typer) -> None:
-    app.command("estimate")(output.command(estimate))
-
-
+@output.command
 def estimate(
     file: Annotated[Path, typer.Argument(help="Rating actions: issuer, date, rating, and optionally agency, outlook.")],
     method: Annotated[
@@ -112,7 +110,7 @@ def estimate(
         if method.lower() != "em" or any(of_a_history) or only not in (None, *Part):
             raise
         shared = {"scale": scale, "default": default, "sheet": sheet, "table": table, "encoding": encoding}
-        matrix(file, period=period, method="em", only=only and Part(only), form=form, **shared)  # type: ignore[arg-type]
+        inspect.unwrap(matrix)(file, period=period, method="em", only=only and Part(only), form=form, **shared)
         return
     scores = found.backtest(*years) if years else None
     if form is Format.json:

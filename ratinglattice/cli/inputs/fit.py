@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lattice.errors import InputError
+from lattice.errors import InputError, warn
 from ratinglattice.cli import output
 from ratinglattice.cli.arguments import DayFirst, Decimal, Encoding, MarketOption, Sheet, TableChoice
 from ratinglattice.cli.bonds.book import JoinOption
@@ -17,10 +17,6 @@ if TYPE_CHECKING:
     from products.measures.fitting.result import PriceFit
 
 SHOWN_ROWS = 30
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(fit)
 
 
 @output.command
@@ -47,7 +43,6 @@ def fit(
     form: FormatOption = Format.table,
 ) -> None:
     """Fit spread curves to bond prices, by issuer and by rating. Exits with 1 if any bond has an error."""
-    from lattice.errors import warn
     from ratinglattice.files.market.reading import market_files
     from ratinglattice.files.writing import check_target
     from ratinglattice.fitting import fit_prices

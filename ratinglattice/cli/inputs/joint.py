@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from lattice.errors import InputError, collecting, located, note
 from ratinglattice.cli import output
 from ratinglattice.cli.output import Format, FormatOption
 
@@ -34,10 +36,6 @@ _FORMATS: dict[str, Any] = {
 }
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(joint)
-
-
 @output.command
 def joint(
     market: Annotated[Path, typer.Argument(help="A market file with two or three agencies.", show_default=False)],
@@ -58,9 +56,6 @@ def joint(
     form: FormatOption = Format.table,
 ) -> None:
     """Show the agencies' joint migration, and fit it to split ratings, CDS spreads or bond prices."""
-    from dataclasses import replace
-
-    from lattice.errors import InputError, located
     from lattice.ratings.borrowing import migration_for
     from lattice.ratings.copula_fit import SPLIT_HORIZON, fit_copula
     from lattice.ratings.joint import JointMigration
@@ -93,7 +88,6 @@ def joint(
 
 
 def _fit(market: Market, rating: str | None, cds: list[str], bonds: list[str], separate: bool) -> MeasureFit:
-    from lattice.errors import InputError, located
     from products.measures.measure_change import fit_measure_change
     from ratinglattice.files.contracts.bond import read_bond
     from ratinglattice.files.market.quotes.headings import read_heading
@@ -119,9 +113,6 @@ def _fit(market: Market, rating: str | None, cds: list[str], bonds: list[str], s
 
 
 def _tables(migration: JointMigration, rating: str | None) -> dict[str, pd.DataFrame]:
-    from dataclasses import replace
-
-    from lattice.errors import collecting, note
     from lattice.ratings.margins import check_margins
     from lattice.ratings.states import find_state
 

@@ -25,10 +25,7 @@ class Part(StrEnum):
     defaults = "defaults"
 
 
-def register(app: typer.Typer) -> None:
-    app.command("matrix")(output.command(matrix))
-
-
+@output.command
 def matrix(
     file: Annotated[Path, typer.Argument(help="Probabilities, counts or intensities: CSV, text, JSON or xlsx.")],
     ratings: Annotated[str | None, typer.Option(help="Names for an unlabelled matrix, best first: A,BBB,BB.")] = None,

@@ -9,6 +9,7 @@ from ratinglattice.cli import output
 from ratinglattice.cli.arguments import DayFirst, Decimal, Encoding, Sheet, TableChoice, TenorUnit
 
 
+@output.command
 def volatility(
     rates: Annotated[list[Path] | None, typer.Option(help="Dated yields by maturity. Repeat it to join files.")] = None,
     spreads: Annotated[list[Path] | None, typer.Option(help="Dated spreads by rating. Repeat it likewise.")] = None,
@@ -46,7 +47,3 @@ def volatility(
             typer.echo(f"# Volatility of the {kind} themselves: {each}")
             if kind == "spreads" and len(rows) > 1:
                 typer.echo(f"# One factor explains {estimate.factor_share:.0%} of the spreads' variance.")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(output.command(volatility))

@@ -5,9 +5,11 @@ from typing import Annotated
 import typer
 
 from ratinglattice.cli import output
+from ratinglattice.cli.arguments import parsed
 from ratinglattice.cli.swaps.tables import CalibrateOption, PoolArgument, RunningOption, print_result
 
 
+@output.command
 def basket(
     pool: PoolArgument,
     k: Annotated[list[int] | None, typer.Option("--k", "-k", help="Price the k-th to default; repeatable.")] = None,
@@ -17,13 +19,12 @@ def basket(
     form: output.FormatOption = output.Format.table,
 ) -> None:
     """Price a pool's swaps other than tranches. With options, or without such swaps, price k-th-to-default ones."""
-    from lattice.errors import located, note
+    from lattice.errors import note
     from products.contracts.swaps import CDOSquared, Tranche
     from ratinglattice.files.pools.reading import read_pool
     from ratinglattice.files.pools.swaps import parse_spread
 
-    with located("--running"):
-        premium = None if running is None else parse_spread(running)
+    premium = parsed("--running", parse_spread, running)
     file = read_pool(pool)
     swaps = [swap for swap in file.swaps if not isinstance(swap, Tranche | CDOSquared)]
     if k or name or running or not swaps:
@@ -34,7 +35,3 @@ def basket(
         note("the file's tranches are priced by the command tranches")
     result = file.price(swaps, calibrate=calibrate)
     print_result(result, result.results.reset_index(), form, {})
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(output.command(basket))

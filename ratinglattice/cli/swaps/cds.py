@@ -12,7 +12,7 @@ import typer
 
 from lattice.errors import InputError, located, warn
 from ratinglattice.cli import output
-from ratinglattice.cli.arguments import Decimal, Encoding, Sheet, TableChoice
+from ratinglattice.cli.arguments import Decimal, Encoding, Sheet, TableChoice, parsed
 from ratinglattice.cli.swaps.tables import RunningOption, print_prices
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ Quote = Annotated[list[str] | None, typer.Option(help="As 5y=120bp, or 5y=30%+50
 Rating = Annotated[list[str] | None, typer.Option(help="With --matrix; repeat for the first change of several names.")]
 
 
+@output.command
 def cds(
     rates: Rates,
     quote: Quote = None,
@@ -70,11 +71,11 @@ def cds(
     _needs("--matrix", matrix, rating=rating, rating_change=rating_change)
     _needs("--rating-change", rating_change, payment=payment)
     schedule = schedule and schedule.lower()
-    recovered = _parsed("--recovery", parse_rate, recovery)
-    curve, today = read_rates(rates, date=_parsed("--date", parse_date, date))
+    recovered = parsed("--recovery", parse_rate, recovery)
+    curve, today = read_rates(rates, date=parsed("--date", parse_date, date))
     swap = CDS(
-        maturity=_parsed("--maturity", parse_maturity, maturity),
-        running=_parsed("--running", parse_spread, running),
+        maturity=parsed("--maturity", parse_maturity, maturity),
+        running=parsed("--running", parse_spread, running),
         frequency=frequency,
         notional=notional,
         accrued=accrued,
@@ -88,15 +89,15 @@ def cds(
     if rating_change and recovery is not None:
         warn("--recovery has no effect on a rating-change swap; --payment sets what it pays")
     if matrix is not None:
-        paid = _parsed("--payment", parse_rate, payment or "1") if rating_change else None
+        paid = parsed("--payment", parse_rate, payment or "1") if rating_change else None
         migration = _migration(matrix, reading)
         prices, hazards = _from_matrix(swap, migration, rating or [], paid, recovered, curve, today), None
     elif names is not None:
-        rows = dict(_parsed(f"--where {text}", _condition, text) for text in where or ())
+        rows = dict(parsed(f"--where {text}", _condition, text) for text in where or ())
         keys = {"file": names, "select": name or None, "spread": column, "tier": tier, "where": rows, **reading}
         prices, hazards = _from_quotes(swap, _tabled(swap, keys, recovered), curve, today)
     else:
-        quotes = [_parsed(f"--quote {text}", lambda text: _quote(swap, text), text) for text in quote or ()]
+        quotes = [parsed(f"--quote {text}", lambda text: _quote(swap, text), text) for text in quote or ()]
         prices, hazards = _from_quotes(swap, {"": (quotes, recovered)}, curve, today)
     _print(prices.reset_index(), hazards, form)
 
@@ -104,11 +105,6 @@ def cds(
 def _needs(flag: str, given: object, **others: object) -> None:
     for key in [key for key, value in others.items() if value and not given][:1]:
         raise InputError(f"--{key.replace('_', '-')} goes with {flag}; add that, or leave it out")
-
-
-def _parsed(flag: str, parse: Any, text: str | None) -> Any:
-    with located(flag):
-        return None if text is None else parse(text)
 
 
 def _condition(text: str) -> tuple[str, str]:
@@ -218,7 +214,3 @@ def _print(prices: pd.DataFrame, hazards: pd.DataFrame | None, form: output.Form
             formats = {"years": ".4g", "hazard": ".4%", "survival": ".6f"}
             output.print_table(hazards.dropna(axis="columns"), "Hazard rates", formats)
         print_prices(prices, "Per unit of notional, to the buyer of protection", ["swap"])
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(output.command(cds))

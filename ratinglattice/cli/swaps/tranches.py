@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@output.command
 def tranches(
     pool: PoolArgument,
     calibrate: CalibrateOption = False,
@@ -60,7 +61,3 @@ def _print_skew(skew: pd.DataFrame) -> None:
         absent = "" if column == "second_correlation" else "none"
         table[heading] = [f"{rho:.2%}" if rho == rho else absent for rho in skew[column]]
     output.print_table(table, "Implied correlations")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(output.command(tranches))

@@ -119,7 +119,7 @@ def test_each_flag_counts(cli, command, words):
         return result.stdout, result.stderr
 
     plain, idle = run(), []
-    for name in inspect.signature(command).parameters.keys() - {"file", str(words[0])[2:]}:
+    for name in inspect.signature(command).parameters.keys() - {"notes", "file", str(words[0])[2:]}:
         flag = "--format" if name == "form" else f"--{name.replace('_', '-')}"
         if run(flag, *([] if FLAGS[name] is True else [FLAGS[name]])) == plain:
             idle.append(name)
