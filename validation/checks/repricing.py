@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from lattice.curves.origin import SPREADS
 from lattice.curves.quotes import QuotedCurve
 from lattice.hjm.calibration import BP
 from lattice.hjm.model import POOR_FIT
@@ -38,11 +39,10 @@ def input_quotes(case: Case) -> Outcome:
 def _repriced(quoted: QuotedCurve) -> pd.DataFrame:
     name, tenors, values, quote, convention, curve, base = quoted
     implied = convention.implied(curve if base is None else base + curve, tenors)
-    if base is not None and quote in ("zero", "par", "forward"):
-        implied = implied - convention.implied(base, tenors)
-    kind = f"{quote} spread" if base is not None and quote in ("zero", "par", "forward") else quote
+    if base is not None and quote in SPREADS:
+        implied, quote = implied - convention.implied(base, tenors), f"{quote} spread"
     columns = {"tenor": tenors, "quoted": values, "repriced": implied, "error_bp": (implied - values) / BP}
-    return pd.DataFrame({"curve": name, "quote": kind, **columns})
+    return pd.DataFrame({"curve": name, "quote": quote, **columns})
 
 
 def _zero_table(case: Case, labels: list[str], times: np.ndarray, curve: np.ndarray, engine: np.ndarray) -> float:

@@ -14,7 +14,7 @@ from products.engines.recombining import layout
 from products.measures.pricing import prepare
 from tests.products.engines import real_terms
 from tests.products.engines.simulated import GRID, MARGINS, model
-from validation.checks import covariances, limits, martingales, sampling, steps
+from validation.checks import covariances, limits, martingales, repricing, sampling, steps
 from validation.checks.case import PASS, Case
 
 EXAMPLES = Path(__file__).resolve().parents[3] / "examples"
@@ -154,3 +154,11 @@ def test_a_check_that_meets_a_limit_of_size_is_reported_and_not_passed(monkeypat
     assert report.checks.at["zero prices", "verdict"] == "not run"
     assert report.summary.startswith("PASSED IN PART")
     assert any("'zero prices' could not be run" in str(message) for message in report.messages)
+
+
+@pytest.mark.parametrize("quote", ["zero", "par", "forward", "instantaneous-forward", "instantaneous-forward-yield"])
+def test_spreads_return_their_quotes_in_any_convention(quote):
+    given = market("plain")
+    spread = rl.bootstrap_spread([1, 5], [0.05, 0.055], given.rates, quote=quote)
+    case = Case(prepare(NOTE, replace(given, issuer_spread=spread)), 10_000, 0)
+    assert repricing.input_quotes(case).verdict == PASS
