@@ -336,7 +336,7 @@ def _at_spread(pricing: Pricing, spread: float, over: str) -> float:
 
 def _spread_of_mean_coupons(pricing: Pricing, dirty: float) -> float:
     claim, rates = pricing.claim, pricing.market.rates
-    chances = pricing.engine.coupon_states(claim, pricing.source, int(pricing.starts[0]))
+    chances = pricing.coupon_states()
     coupons = FACE * claim.fractions * (chances * claim.rates).sum(axis=(1, 2)) + claim.unrated_amounts(pricing.market)
     return z_spread(claim, coupons, dirty, rates)
 

@@ -84,6 +84,18 @@ def test_the_models_own_price_has_no_spread_over_the_issuer(engine, agencies, bo
     assert found.item() == pytest.approx(0, abs=1e-10)
 
 
+def test_markovs_spread_is_of_the_coupons_that_an_outlook_leads_one_to_expect():
+    given, found = replace(source("markov"), evidence=rl.Evidence(outlook=True)), []
+    for outlook in (None, "watch-negative"):
+        bond = replace(TABLE, rating="BBB", outlook=outlook)
+        coupons = rl.clause_report(bond, given, engine="markov").coupons["expected_coupon"]
+        times = coupons.index.to_numpy(dtype=float)
+        price = (coupons.to_numpy() + 100 * (times == 5)) @ (given.rates.discount(times) * np.exp(-0.02 * times))
+        assert rl.option_adjusted_spread(bond, given, price, engine="markov").item() == pytest.approx(0.02, abs=1e-10)
+        found.append(price)
+    assert found[1] > found[0] + 0.1
+
+
 def test_markovs_spread_only_discounts_a_floater():
     times, bond = np.arange(1, 5) / 2, FLOATER.without_clause()
     price = 100 * (np.expm1(0.015) + 0.005 + (times == 2)) @ np.exp(-0.05 * times)
