@@ -9,7 +9,7 @@ import os
 import re
 import tomllib
 import types
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
@@ -82,6 +82,16 @@ def resolve_path(folder: Path, name: str | os.PathLike[str]) -> Path:
     # Messages read better without "..", which can go unless it leads out of a link.
     short = os.path.normpath(path)
     return Path(short) if os.path.realpath(short) == os.path.realpath(path) else path
+
+
+def named_files(folder: Path, table: "Mapping[str, Any] | Section") -> Iterator[Path]:
+    """The files that a table names, at any depth."""
+    for key, value in dict(table).items():
+        for each in value if isinstance(value, list) else [value]:
+            if isinstance(each, Mapping | Section):
+                yield from named_files(folder, each)
+            elif key in ("file", "history", "prices", "join") and isinstance(each, str | os.PathLike):
+                yield resolve_path(folder, each)
 
 
 def _forward_slashes(written: str) -> str:

@@ -23,7 +23,7 @@ from ratinglattice.files.market.dynamics import AdjustmentSection, EvidenceSecti
 from ratinglattice.files.market.migration import MigrationSection
 from ratinglattice.files.market.regimes import RegimeSection, build_regimes
 from ratinglattice.files.market.spread_sections import IssuerCurveSection, SpreadsSection
-from ratinglattice.files.toml import Date, Rate, Section, load_source, load_toml, resolve_path, validate
+from ratinglattice.files.toml import Date, Rate, Section, load_source, load_toml, named_files, validate
 
 ByRating = Rate | list[Rate] | dict[str, Rate]
 _BUILT: dict[str, Any] = {
@@ -227,14 +227,4 @@ def _read(source: str | os.PathLike[str] | Mapping[str, Any], defaults: dict[str
 
 def market_files(path: str | os.PathLike[str]) -> list[Path]:
     """The market file, then each file that it names, once."""
-    names = _named_files(load_toml(path))
-    return list(dict.fromkeys([Path(path), *(resolve_path(Path(path).parent, name) for name in names)]))
-
-
-def _named_files(table: Mapping[str, Any]) -> Iterator[str]:
-    for key, value in table.items():
-        for each in value if isinstance(value, list) else [value]:
-            if isinstance(each, Mapping):
-                yield from _named_files(each)
-            elif key in ("file", "history", "prices", "join") and isinstance(each, str):
-                yield each
+    return list(dict.fromkeys([Path(path), *named_files(Path(path).parent, load_toml(path))]))

@@ -28,7 +28,7 @@ from ratinglattice.files.pools.context import ModelSection, PoolContext
 from ratinglattice.files.pools.models import model_section
 from ratinglattice.files.pools.swaps import make_swap
 from ratinglattice.files.pools.terms import PoolSection
-from ratinglattice.files.toml import Date, Model, Section, load_source, load_toml, validate
+from ratinglattice.files.toml import Date, Model, Section, load_source, load_toml, named_files, validate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -134,7 +134,7 @@ class PoolFile(Shown):
         self.source, self.pool, self.rates, self.date = source, context.pool, context.rates, context.date
         self.swaps, self.quotes, self.hazards = context.swaps, context.quotes, context.curves
         self.horizon, self.kind = context.horizon, str(terms.model["kind"])
-        self.inputs = terms.inputs(context.folder)
+        self.inputs = tuple(named_files(context.folder, terms))
         self._context, self._section, self._terms = context, section, terms
 
     def _facts(self) -> Mapping[str, Any]:

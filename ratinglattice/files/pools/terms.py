@@ -21,7 +21,7 @@ from ratinglattice.files.market.curve_sections import RatesSection
 from ratinglattice.files.pools.context import PoolContext
 from ratinglattice.files.pools.names import NamesSection, NameTable
 from ratinglattice.files.pools.swaps import Band, Maturity, QuotesSection, Spread, SwapSection, build_swaps, make_swap
-from ratinglattice.files.toml import Date, Rate, Section, resolve_path
+from ratinglattice.files.toml import Date, Rate, Section
 
 MOST_SWAPS = 500
 _COMMON_TERMS = ("maturity", "frequency", "accrued", "amortise", "schedule", "settlement_days")
@@ -150,10 +150,6 @@ class PoolSection(Section):
         if context.quotes and not (fitted or gave_credit):
             yield "the model's parameters are given, so it is not fitted to [quotes]; --calibrate fits it"
 
-    def inputs(self, folder: Path) -> tuple[Path, ...]:
-        """The other files that are named."""
-        return tuple(resolve_path(folder, file) for file in _files(self))
-
     def _table(self, folder: Path) -> NameTable:
         if isinstance(self.names, NamesSection):
             with located("names"):
@@ -231,9 +227,3 @@ def _is_dated(swap: Swap) -> bool:
 
 def _is_equity(swap: Swap, running: float | None) -> bool:
     return isinstance(swap, Tranche) and not swap.attach and swap.running == running
-
-
-def _files(value: Any) -> Iterator[str | Path]:
-    if isinstance(value, Section | dict | list):
-        for key, part in enumerate(value) if isinstance(value, list) else dict(value).items():
-            yield from [part] if key == "file" and isinstance(part, str | Path) else _files(part)

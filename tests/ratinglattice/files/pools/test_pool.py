@@ -212,3 +212,11 @@ def test_a_models_skew_is_that_of_the_market_that_it_reprices():
     with collecting():
         own, market = result.correlations(), quoted.price().correlations().query("source == 'market'")
     assert own["base_correlation"].to_numpy() == pytest.approx(market["base_correlation"].to_numpy(), abs=1e-7)
+
+
+def test_a_history_is_among_the_files_that_a_pool_names(tmp_path):
+    names, history, later = (tmp_path / name for name in ("names.csv", "actions.csv", "later.csv"))
+    names.write_text("Name,Rating\nAlder,A\nBirch,BBB\n")
+    model = {"kind": "independent-ratings", "migration": {"history": str(history)}}
+    model["later"] = [{"from": 1, "migration": {"file": later}}]
+    assert pool(names={"file": str(names)}, spreads=None, model=model).inputs == (names, history, later)
