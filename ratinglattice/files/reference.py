@@ -9,7 +9,7 @@ from products.contracts import catalogue
 from ratinglattice.files.books.columns import POSITION_COLUMNS
 from ratinglattice.files.books.scenarios import ScenarioSection
 from ratinglattice.files.market.reading import MarketFile
-from ratinglattice.files.pools import models, simulated
+from ratinglattice.files.pools.models import all_sections
 from ratinglattice.files.pools.terms import PoolSection
 from ratinglattice.files.toml import Section
 
@@ -29,10 +29,9 @@ def file_keys() -> dict[str, list[KeyTable]]:
         for table, keys in catalogue.reference().items()
     ]
     columns = {name: _term_of(column) for name, column in catalogue.TERMS.items()}
-    sections: list[Any] = [*models.SECTIONS, *simulated.SECTIONS]
     kinds = [
         found
-        for kind in sections
+        for kind in all_sections()
         for found in _sections(kind, "model", " or ".join(get_args(kind.model_fields["kind"].annotation)))
     ]
     return {

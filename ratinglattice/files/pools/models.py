@@ -268,6 +268,13 @@ SECTIONS: tuple[type[ModelSection], ...] = (
 )
 
 
+def all_sections() -> tuple[type[ModelSection], ...]:
+    """`SECTIONS`, and the kinds that are slower to import."""
+    from ratinglattice.files.pools import counterparties, simulated
+
+    return (*SECTIONS, *simulated.SECTIONS, *counterparties.SECTIONS)
+
+
 def _by_kind(sections: Iterable[type[ModelSection]]) -> dict[str, type[ModelSection]]:
     return {kind: each for each in sections for kind in get_args(each.model_fields["kind"].annotation)}
 
@@ -276,10 +283,7 @@ def model_section(table: Mapping[str, Any]) -> ModelSection:
     """The checked [model] table, of the class that its `kind` selects."""
     kind, kinds = table.get("kind"), _by_kind(SECTIONS)
     if not isinstance(kind, str) or kind not in kinds:
-        # The simulated models are slower to import.
-        from ratinglattice.files.pools import simulated as pool_simulated
-
-        kinds |= _by_kind(pool_simulated.SECTIONS)
+        kinds = _by_kind(all_sections())
     if kind is None:
         raise InputError(f"model: 'kind' is missing; use one of {', '.join(kinds)}")
     if not isinstance(kind, str) or kind not in kinds:

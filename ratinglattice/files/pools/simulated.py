@@ -1,4 +1,4 @@
-"""The kinds of [model] in a pool file that are simulated, and Rutkowski's."""
+"""The kinds of [model] in a pool file whose parameters are fitted by simulation."""
 
 from __future__ import annotations
 
@@ -10,8 +10,7 @@ import numpy as np
 from pydantic import model_validator
 
 from lattice.checks import numbers
-from lattice.errors import InputError, collecting, located, suggest, warn
-from lattice.portfolio.contagion.counterparty import jarrow_yu, kusuoka
+from lattice.errors import InputError, collecting, suggest, warn
 from lattice.portfolio.copulas.conditional import ConditionallyIndependent
 from lattice.portfolio.copulas.gumbel import MOST_THETA, GumbelCopula
 from lattice.portfolio.copulas.joint_survival import MOST_EXACT_NAMES, JointSurvival
@@ -28,7 +27,7 @@ from products.measures.swaps.calibration import QuoteFit, SwapQuotes
 from products.measures.swaps.simulated_fits import best_fit, match_names, simulated_fit
 from ratinglattice.files.pools.context import MigrationKeys, ModelSection, PoolContext
 from ratinglattice.files.pools.factors import FactorKeys
-from ratinglattice.files.toml import Rate, Section
+from ratinglattice.files.toml import Rate
 
 _ROUGH_PATHS = 20_000
 # For each key that can be fitted: where the search starts if the file gives no value, and its bounds.
@@ -271,86 +270,6 @@ class GumbelSection(_Fittable, FactorKeys):
         return self.stochastic(GumbelCopula(context.hazards, self.theta))
 
 
-class Link(Section):
-    """What the default of a primary firm adds to the intensity of a secondary one.
-
-    Attributes
-    ----------
-    primary : The firm that defaults.
-    secondary : The firm that suffers.
-    jump : The rise in its intensity.
-    """
-
-    primary: str | int
-    secondary: str | int
-    jump: Rate
-
-
-class JarrowYuSection(ModelSection, FactorKeys):
-    """Primary firms, and secondary firms that suffer from their defaults.
-
-    Attributes
-    ----------
-    kind : Chooses this model.
-    base : The intensities before any default: one, or one a name.
-    links : Which firm suffers from which.
-    """
-
-    kind: Literal["jarrow-yu"]
-    base: Rate | list[Rate]
-    links: list[Link]
-
-    def build(self, context: PoolContext) -> Distribution:
-        import networkx as nx
-
-        pool, graph = context.pool, nx.DiGraph()
-        for name, base in zip(pool.names, numbers("base", self.base, shape=(len(pool),)), strict=True):
-            graph.add_node(name, intensity=base)
-        for place, link in enumerate(self.links, 1):
-            with located(f"links[{place}]"):
-                source, target = (pool.names[pool.index(str(name))] for name in (link.primary, link.secondary))
-                if graph.has_edge(source, target):
-                    raise InputError(f"'{source}' is linked to '{target}' twice; keep one link")
-            graph.add_edge(source, target, jump=link.jump)
-        return self.stochastic(jarrow_yu(graph))
-
-
-class KusuokaSection(ModelSection, FactorKeys):
-    """Two firms that each suffer from the other's default.
-
-    Attributes
-    ----------
-    kind : Chooses this model.
-    before : Their intensities until the other defaults.
-    after : Their intensities from then on.
-    """
-
-    kind: Literal["kusuoka"]
-    before: Rate | list[Rate]
-    after: Rate | list[Rate]
-
-    def build(self, context: PoolContext) -> Distribution:
-        return self.stochastic(kusuoka(self.before, self.after))
-
-
-class DependentSection(ModelSection):
-    """Two firms, each with a generator for every state of the other.
-
-    Attributes
-    ----------
-    kind : Chooses this model.
-    scale : The live ratings, best first.
-    generators : For each firm, its generator while the other is in each rating, and then in default.
-    """
-
-    kind: Literal["dependent-migrations"]
-    scale: list[str]
-    generators: list[list[list[list[Rate]]]]
-
-    def build(self, context: PoolContext) -> Distribution:
-        return DependentMigrations.two_firms(self.scale, context.rated, self.generators)
-
-
 def _book(context: PoolContext, quotes: Sequence[Swap]) -> SwapQuotes:
     if not quotes:
         raise InputError("there are no tranche, basket or index quotes to fit to; add some, or give every parameter")
@@ -364,12 +283,4 @@ def _with_index(context: PoolContext) -> SwapQuotes:
     return _book(context, [*context.quotes, replace(index, running=spread)])
 
 
-SECTIONS = (
-    MigrationsSection,
-    MarkovCopulaSection,
-    ConditionalSection,
-    GumbelSection,
-    JarrowYuSection,
-    KusuokaSection,
-    DependentSection,
-)
+SECTIONS = (MigrationsSection, MarkovCopulaSection, ConditionalSection, GumbelSection)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from lattice.errors import InputError, collecting
-from ratinglattice.files.pools import models, simulated
+from ratinglattice.files.pools import models
 from ratinglattice.files.pools.factors import FactorKeys
 from ratinglattice.files.pools.names import NamesSection
 from ratinglattice.files.pools.reading import read_pool
@@ -33,7 +33,7 @@ MODELS = {
     "kusuoka": {"before": 0.05, "after": 0.2},
     "dependent-migrations": {"scale": ["A", "B"], "generators": [[CALM] * 3] * 2},
 }
-SECTIONS = dict(zip(MODELS, (*models.SECTIONS, *simulated.SECTIONS), strict=True))
+SECTIONS = dict(zip(MODELS, models.all_sections(), strict=True))
 
 # Another value for each key.
 TOP = {"date": TODAY, "names": ["a", "b"], "recovery": 0.2, "notional": [1, 2], "spreads": 0.04, "hazards": 0.04}
