@@ -35,6 +35,11 @@ def parse_rate(value: object) -> float:
     return rate
 
 
+def is_bare(rate: object) -> bool:
+    """Whether a rate that `parse_rate` takes was written without a unit."""
+    return not isinstance(rate, str) or rate.strip()[-1].isdigit()
+
+
 def parse_date(value: object) -> datetime.date:
     """A date from a TOML date, or from text whose order of day and month is beyond doubt."""
     if isinstance(value, datetime.datetime):

@@ -84,6 +84,11 @@ def resolve_path(folder: Path, name: str | os.PathLike[str]) -> Path:
     return Path(short) if os.path.realpath(short) == os.path.realpath(path) else path
 
 
+def resolve_source(folder: Path, given: Any) -> Any:
+    """A path as `resolve_path` finds it, and a DataFrame or other object as it is."""
+    return resolve_path(folder, given) if isinstance(given, str | os.PathLike) else given
+
+
 def named_files(folder: Path, table: "Mapping[str, Any] | Section") -> Iterator[Path]:
     """The files that a table names, at any depth."""
     for key, value in dict(table).items():

@@ -38,10 +38,10 @@ def curve(
     from lattice.curves.table import curve_table
     from lattice.errors import InputError
     from ratinglattice.files.market.curves import read_curves
-    from ratinglattice.files.market.quotes.headings import parse_tenor, read_heading
+    from ratinglattice.files.market.quotes.headings import parse_tenor, tenor_of
     from ratinglattice.files.market.reading import read_market
 
-    tenors = None if at is None else [read_heading(str(parse_tenor(word))).tenor or 0.0 for word in at.split(",")]
+    tenors = None if at is None else [tenor_of(str(parse_tenor(word))) or 0.0 for word in at.split(",")]
     is_market = file.suffix.lower() == ".toml"
     for key in sorted(reading.keys() - {"frequency"}) if is_market else ():
         raise InputError(f"{file}: --{key.replace('_', '-')} is for a table of quotes; set {key} in the market file")

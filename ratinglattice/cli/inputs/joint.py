@@ -90,16 +90,14 @@ def joint(
 def _fit(market: Market, rating: str | None, cds: list[str], bonds: list[str], separate: bool) -> MeasureFit:
     from products.measures.measure_change import fit_measure_change
     from ratinglattice.files.contracts.bond import read_bond
-    from ratinglattice.files.market.quotes.headings import read_heading
+    from ratinglattice.files.market.quotes.headings import tenor_of
     from ratinglattice.files.toml import parse_rate
 
     spreads, prices = {}, []
     for quote in cds:
         with located(f"--cds {quote}"):
             tenor, _, spread = quote.rpartition("=")
-            heading = read_heading(tenor)
-            years = heading.tenor
-            if not years or heading.name:
+            if not (years := tenor_of(tenor)):
                 raise InputError("write the tenor and the spread, as in 5y=90bp")
             if years in spreads:
                 raise InputError("this tenor is given twice; keep one")

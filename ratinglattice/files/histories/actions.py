@@ -17,6 +17,7 @@ from ratinglattice.files.histories.columns import CodedColumn, HistoryColumns
 from ratinglattice.files.histories.labels import JUNK, read_states
 from ratinglattice.files.tables import is_missing, looks_like_date, option, unused
 from ratinglattice.files.tables.dates import parse_dates
+from ratinglattice.files.tables.grid import first_few
 
 _NONE = OUTLOOK_GROUPS.index("none")
 _NO_OUTLOOK = re.compile(r"(?i)no|none|nm|false|0|not on watch|no outlook|nr|wr|withdrawn|rwr")
@@ -213,7 +214,7 @@ def _one_a_day(columns: HistoryColumns, rows: Ints, keys: list[Ints], values: li
     repeats, conflicts = rows[:-1][same_day & same_value], rows[:-1][same_day & ~same_value]
     for found, what in ((repeats, "duplicates"), (conflicts, "duplicates that a later action of that day overrules")):
         if len(found):
-            lines = ", ".join(map(str, np.sort(columns.lines[found])[:5])) + ", ..." * (len(found) > 5)
+            lines = first_few(np.sort(columns.lines[found]).tolist(), 5)
             warn(f"{columns.source}: {_rows(len(found))} left out as {what} ({columns.row_word} {lines})")
     return rows[np.append(~same_day, True)], len(repeats), len(conflicts)
 

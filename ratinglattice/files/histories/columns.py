@@ -22,7 +22,7 @@ from lattice.errors import InputError, located, note, suggest
 from lattice.ratings.issuer import agency_named
 from ratinglattice.files.tables import Source, looks_like_date, read_table, unused
 from ratinglattice.files.tables.decoding import decode, read_bytes
-from ratinglattice.files.tables.grid import as_text, quoted
+from ratinglattice.files.tables.grid import as_text, first_few, quoted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -205,7 +205,7 @@ def _by_role(frame: pd.DataFrame, named: Mapping[str, str] | None, name: str) ->
     used = {column.heading for column in columns.values()}
     if left := [heading for heading in header if heading not in used]:
         read = ", ".join(f"{quoted(column.heading)} as the {role}" for role, column in columns.items())
-        note(f"{name}: read {read}; not used: {', '.join(left[:8])}{', ...' * (len(left) > 8)}")
+        note(f"{name}: read {read}; not used: {first_few(left)}")
     return columns
 
 

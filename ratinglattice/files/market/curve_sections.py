@@ -18,6 +18,7 @@ from lattice.curves.quotes import Compounding, Quote, SpreadQuote
 from lattice.errors import InputError, located, warn
 from lattice.plausibility import check_plausibility
 from lattice.ratings.scale import MAX_RATINGS
+from products.contracts.text import is_bare
 from ratinglattice.files.market.quotes.day import (
     ASK_UNIT,
     Quotes,
@@ -32,7 +33,7 @@ from ratinglattice.files.market.quotes.headings import TenorUnit, in_years, is_r
 from ratinglattice.files.market.quotes.panel import Panel, choose_quotes, read_panel
 from ratinglattice.files.market.quotes.statements import contradictions, decided, title_date
 from ratinglattice.files.tables import is_missing, read_tables, unused
-from ratinglattice.files.toml import Date, Section, parse_rate, resolve_path, shown
+from ratinglattice.files.toml import Date, Section, parse_rate, resolve_path, resolve_source, shown
 
 NO_RATES = Curve.flat(0.0)
 
@@ -51,14 +52,10 @@ Level = Annotated[float | str, BeforeValidator(_as_written)]
 Tenor = Annotated[float | str, BeforeValidator(parse_tenor)]
 
 
-def _is_bare(value: object) -> bool:
-    return not isinstance(value, str) or value.strip()[-1].isdigit()
-
-
 def level(value: float | str, unit: str | None, most: float) -> float:
     """A fraction. Without `unit`, a bare number past `most` is more likely a percentage, and is refused."""
     rate = parse_rate(value)
-    if not _is_bare(value):
+    if not is_bare(value):
         return rate
     if unit is None and not -0.05 <= rate <= most:
         raise InputError(
@@ -172,9 +169,6 @@ class CurveSection(TableOptions):
         unit = f", and for numbers with no unit, {ASK_UNIT}" if self.file is not None and not self.unit else ""
         return InputError(f"say what is quoted: give quote (--quote) as {self._QUOTES}{unit}")
 
-    def _source(self, folder: Path, given: Any) -> Any:
-        return resolve_path(folder, given) if isinstance(given, str | os.PathLike) else given
-
     def _name(self, folder: Path) -> str:
         """What messages call these quotes."""
         return str(resolve_path(folder, self.file)) if isinstance(self.file, str | os.PathLike) else self._KEY
@@ -182,7 +176,7 @@ class CurveSection(TableOptions):
     def _read(self, folder: Path, date: datetime.date | None) -> Panel:
         if self.quote is None:
             raise self._unquoted()
-        source, day = self._source(folder, self.file), self.date or date
+        source, day = resolve_source(folder, self.file), self.date or date
         panel = on_date(
             self.panel(
                 source, self.column, today=day, timed=self.quote == "discount", rated=self._KEY in ("spreads", "issuer")
@@ -232,9 +226,9 @@ class CurveSection(TableOptions):
                 )
         if self.tenor_unit and not any(heading.bare for heading in headings):
             warn(f"{self._KEY}: tenor_unit has no effect, since no maturity is a bare number")
-        if self.unit and not any(_is_bare(value) for row in rows.values() for value in row):
+        if self.unit and not any(is_bare(value) for row in rows.values() for value in row):
             warn(f"{self._KEY}: unit has no effect, since every quote has a unit of its own")
-        large = [x for x in rows.get("", ()) if _is_bare(x) and not self._unit and parse_rate(x) > self._USUAL_BARE]
+        large = [x for x in rows.get("", ()) if is_bare(x) and not self._unit and parse_rate(x) > self._USUAL_BARE]
         remarks = [
             f"{self._KEY}.{key}: {x} is read as {100 * parse_rate(x):g}%, since a bare number is a fraction; "
             f'write "{x}%" if that is meant'

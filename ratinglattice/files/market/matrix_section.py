@@ -18,7 +18,7 @@ from ratinglattice.files.market.matrices.names import live
 from ratinglattice.files.market.matrices.saved import saved_migration
 from ratinglattice.files.market.matrices.units import Cleaning
 from ratinglattice.files.market.matrix import HistoryGivenError, finished, read_matrix, written_migration
-from ratinglattice.files.toml import Date, Rate, Section, resolve_path
+from ratinglattice.files.toml import Date, Rate, Section, resolve_source
 
 if TYPE_CHECKING:
     from lattice.ratings.estimation.estimate import Estimate
@@ -135,7 +135,7 @@ class MatrixSection(Section):
             if measure not in ("historical", self.file.measure):
                 raise InputError(f'measure is "{measure}", but the Migration is {self.file.measure}; remove measure')
             return finished(self.file, self.file.source, names, self.smooth, scale)
-        source = _located(folder, self.named_source)
+        source = resolve_source(folder, self.named_source)
         maybe_matrix = self.file is not None and self.model_fields_set.isdisjoint(_OF_A_HISTORY)
         if maybe_matrix or saved_migration(source, measure):
             self._refuse(_OF_A_HISTORY, "does not apply to a saved estimate")
@@ -167,7 +167,7 @@ class MatrixSection(Section):
 
         self._refuse(("unit", "withdrawals", "shortfall", "ignore", "transposed", "decimal"), "is not for a history")
         return estimate(
-            _located(folder, self.named_source),
+            resolve_source(folder, self.named_source),
             method=self.method or "duration",
             period=self.period or 1.0,
             agency=agency,
@@ -178,7 +178,3 @@ class MatrixSection(Section):
 
 def _is_object(value: object) -> bool:
     return isinstance(value, Migration) or hasattr(value, "columns")
-
-
-def _located(folder: Path, source: Any) -> Any:
-    return resolve_path(folder, source) if isinstance(source, str | os.PathLike) else source

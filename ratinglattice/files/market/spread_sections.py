@@ -17,12 +17,11 @@ from lattice.market import Market
 from lattice.ratings.labels import tidy
 from lattice.ratings.scale import Scale
 from ratinglattice.files.market.curve_sections import CurveSection, Level
-from ratinglattice.files.market.quotes.day import (
-    listed,
-)
+from ratinglattice.files.market.quotes.day import listed
 from ratinglattice.files.market.quotes.headings import is_risk_free
 from ratinglattice.files.market.quotes.panel import Panel
 from ratinglattice.files.tables import read_tables
+from ratinglattice.files.toml import resolve_source
 
 _OPENING = ("sheet", "encoding", "decimal")
 _BOND_TERMS = re.compile(r"(?i)coupon(?! *-?equiv)|\bcpn\b|^terms$|^term.?sheet$")
@@ -52,7 +51,7 @@ class _SpreadSection(CurveSection):
         priced = self.prices is not None
         if self.file is not None and self.quote is None:
             with collecting():
-                tables = read_tables(self._source(folder, self.file), **self.model_dump(include=set(_OPENING)))
+                tables = read_tables(resolve_source(folder, self.file), **self.model_dump(include=set(_OPENING)))
             priced = any(_BOND_TERMS.search(name) for table in tables for name in table.header)
         allowed = {"file", "prices", "join", "name", "column", "table", "day_first", *_OPENING}
         for key in sorted(self.model_fields_set - allowed if priced else self.model_fields_set & {"join"}):
@@ -63,10 +62,10 @@ class _SpreadSection(CurveSection):
         from ratinglattice.files.market.prices import fit_table
 
         joined = [] if self.join is None else self.join if isinstance(self.join, list) else [self.join]
-        prices = self._source(folder, self.file if self.prices is None else self.prices)
+        prices = resolve_source(folder, self.file if self.prices is None else self.prices)
         options = self.model_dump(include={"table", "day_first", *_OPENING})
         return fit_table(
-            prices, market, [self._source(folder, each) for each in joined] or None, bounds=False, **options
+            prices, market, [resolve_source(folder, each) for each in joined] or None, bounds=False, **options
         )
 
 

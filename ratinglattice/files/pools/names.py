@@ -16,6 +16,7 @@ from lattice.errors import InputError, located, suggest, warn
 from lattice.portfolio.pool import Pool
 from ratinglattice.files.pools.tables import PoolTableSection, tenor_in, without_summaries
 from ratinglattice.files.tables import Table, option
+from ratinglattice.files.tables.grid import first_few
 
 Tenor = float | datetime.date | None
 
@@ -146,7 +147,7 @@ class NamesSection(PoolTableSection):
         for name in several:
             kept[name] = [row for row in kept[name] if _SENIOR.fullmatch(str(table.cells[row, tier]))] or kept[name]
         if several:
-            listed = ", ".join(several[:5]) + ", ..." * (len(several) > 5)
+            listed = first_few(several, 5)
             warn(f"{table.source}: the senior tier of {listed} is used; {option('tier', 'SUBLT2')} picks another")
         return kept
 

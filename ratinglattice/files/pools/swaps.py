@@ -22,7 +22,8 @@ from products.contracts.swaps import (
     Swap,
     Tranche,
 )
-from ratinglattice.files.market.quotes.headings import read_heading
+from products.contracts.text import is_bare
+from ratinglattice.files.market.quotes.headings import tenor_of
 from ratinglattice.files.pools.tranche_table import INDEX, TrancheTableSection, parse_band
 from ratinglattice.files.toml import Rate, Section, parse_date, parse_rate, shown
 
@@ -40,8 +41,8 @@ def parse_maturity(value: object) -> float | datetime.date:
     """Years from a number or from text such as "5y" or "6m"; or a date."""
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value) if abs(value) < 1e300 else 1e300
-    if isinstance(value, str) and (heading := read_heading(value)).tenor is not None and not heading.name:
-        return heading.tenor
+    if isinstance(value, str) and (years := tenor_of(value)) is not None:
+        return years
     try:
         return parse_date(value)
     except InputError:
@@ -51,7 +52,7 @@ def parse_maturity(value: object) -> float | datetime.date:
 def parse_spread(value: object) -> float:
     """A premium or hazard a year. A bare number of 1 or more has lost its unit."""
     spread = parse_rate(value)
-    if abs(spread) >= 1 and (not isinstance(value, str) or value.strip()[-1].isdigit()):
+    if abs(spread) >= 1 and is_bare(value):
         raise InputError(
             f'{spread:g} would mean {100 * spread:g}%, since a bare number is a fraction; write "{spread:g}bp" or '
             f'"{spread:g}%"'

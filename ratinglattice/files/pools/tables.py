@@ -11,9 +11,9 @@ import numpy as np
 
 from lattice.arrays import Floats
 from lattice.errors import InputError, warn
-from ratinglattice.files.market.quotes.headings import read_heading
+from ratinglattice.files.market.quotes.headings import tenor_of
 from ratinglattice.files.tables import Table, option, read_table
-from ratinglattice.files.toml import Section, resolve_path
+from ratinglattice.files.toml import Section, resolve_source
 
 _SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|average|avg|mean|median)[.:]?")
 _FILLER = re.compile(r"(?i)(?<![a-z])(par|cds|spreads?|mid|in|bps?)(?![a-z])|[()\[\],%_]")
@@ -42,7 +42,7 @@ class PoolTableSection(Section):
     def read(self, folder: Path) -> Table:
         if self.file is None:
             raise InputError("'file' is missing; add it")
-        source = resolve_path(folder, self.file) if isinstance(self.file, str | Path) else self.file
+        source = resolve_source(folder, self.file)
         if not isinstance(source, Path) and not hasattr(source, "columns"):
             raise InputError(f"file is {self.file!r}; give a path in quotes")
         return read_table(source, sheet=self.sheet, table=self.table, encoding=self.encoding, decimal=self.decimal)
@@ -69,8 +69,7 @@ class PoolTableSection(Section):
 
 def tenor_in(heading: str) -> float | None:
     """The maturity in a heading such as "5Y", "Spread5y" or "Spread 5y (bp)", but not in "3M Low"."""
-    found = read_heading(_FILLER.sub(" ", unicodedata.normalize("NFKC", heading)).strip())
-    return None if found.name else found.tenor
+    return tenor_of(_FILLER.sub(" ", unicodedata.normalize("NFKC", heading)).strip())
 
 
 def without_summaries(table: Table, column: int) -> Table:

@@ -56,10 +56,21 @@ def unused(source: object, key: str, reason: str) -> None:
     warn(f"{source}: {key} (--{key.replace('_', '-')}) has no effect, since {reason}")
 
 
+def file_and_sheet(source: str) -> tuple[str, str]:
+    """The two parts of a table's source. The sheet is "" unless the file has several."""
+    file, _, sheet = source.partition(", sheet '")
+    return file, sheet[:-1]
+
+
 def quoted(text: str, limit: int = 60) -> str:
     """A cell for a one-line message."""
     line = "".join(char if char.isprintable() else " " for char in text[: limit + 1])
     return f"'{line}'" if len(line) <= limit else f"'{line[: limit - 3]}...'"
+
+
+def first_few(items: Sequence[object], most: int = 8) -> str:
+    """A list for a message, cut short with dots."""
+    return ", ".join(map(str, items[:most])) + ", ..." * (len(items) > most)
 
 
 def check_size(cells: int) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 from lattice.errors import InputError, located, note
 from ratinglattice.files.tables.decoding import decode, read_bytes
 from ratinglattice.files.tables.delimited import split_text
-from ratinglattice.files.tables.grid import Grid, Typed, check_size, option, quoted, unused
+from ratinglattice.files.tables.grid import Grid, Typed, check_size, file_and_sheet, first_few, option, quoted, unused
 from ratinglattice.files.tables.layout import Block, find_blocks
 from ratinglattice.files.tables.numbers import Cells
 from ratinglattice.files.tables.printed import read_described, read_literal
@@ -134,11 +134,11 @@ def choose(tables: list[Table], wanted: str | int | None) -> Table:
     if len(found) == 1:
         _report(found[0])
         return found[0]
-    file = tables[0].source.partition(", sheet '")[0]
+    file, sheet = file_and_sheet(tables[0].source)
     listing = "; ".join(f"{number}: {_describe(table, file)}" for number, table in enumerate(tables[:_LISTED], 1))
     problem = "" if wanted is None else f"table {quoted(str(wanted))} matches {len(found) or 'none'}; "
     sheets = {table.source for table in tables}
-    by_sheet = f" or {option('sheet', tables[0].source[len(file) + 9 : -1])}" if len(sheets) > 1 else ""
+    by_sheet = f" or {option('sheet', sheet)}" if len(sheets) > 1 else ""
     raise InputError(
         f"{file}: {problem}it holds {len(tables)} table{'s' * (len(tables) > 1)} "
         f"({listing}{'; ...' * (len(tables) > _LISTED)}); choose one, as with {option('table', 1)}{by_sheet}"
@@ -156,7 +156,7 @@ def matching(tables: list[Table], wanted: str | int) -> list[Table]:
 
 
 def _names(table: Table) -> tuple[str, ...]:
-    return (*table.title, table.header[0], table.source.partition(", sheet '")[2][:-1])
+    return (*table.title, table.header[0], file_and_sheet(table.source)[1])
 
 
 def _describe(table: Table, file: str) -> str:
@@ -269,7 +269,7 @@ def _table(grid: Grid, block: Block, source: str) -> Table:
         row_word=grid.row_word,
     )
     if block.skipped:
-        lines = ", ".join(str(grid.lines[at]) for at in block.skipped[:8]) + ", ..." * (len(block.skipped) > 8)
+        lines = first_few([grid.lines[at] for at in block.skipped])
         first = _sentences([grid.rows[block.skipped[0]]], grid.separator)[0]
         table.note(f"headings inside the table are skipped, such as {quoted(first, 40)} ({grid.row_word} {lines})")
     return table

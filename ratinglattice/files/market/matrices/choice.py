@@ -14,6 +14,7 @@ from ratinglattice.files.market.matrices.layouts import label_column, long_colum
 from ratinglattice.files.market.matrices.names import identity, role
 from ratinglattice.files.market.matrices.repairs import rejoined, repaired
 from ratinglattice.files.tables import Table, filled_down, looks_like_number, option
+from ratinglattice.files.tables.grid import file_and_sheet
 from ratinglattice.files.tables.reading import choose, matching
 
 _MAX_ROWS = 200_000
@@ -56,7 +57,7 @@ def _years(found: re.Match[str]) -> float:
 
 def _horizon(table: Table) -> tuple[float, str, bool] | None:
     """The horizon named nearest the figures, its words, and whether they surely mean the matrix's own."""
-    for line in (table.header[0], *reversed(table.title), table.source.partition(", sheet '")[2][:-1]):
+    for line in (table.header[0], *reversed(table.title), file_and_sheet(table.source)[1]):
         text = plain(line).lower().replace("_", " ")
         text = re.sub(r"^year (\d\d?)$", r"\1 years", text)
         if keyed := _KEYED.fullmatch(text):
@@ -77,7 +78,7 @@ def _horizon(table: Table) -> tuple[float, str, bool] | None:
 
 def _hinted_horizon(table: Table) -> tuple[float, str, bool] | None:
     """What the notes, the file's name or a pair of dates suggest. None of them is sure to mean this matrix."""
-    for line in (*table.footnotes, Path(table.source.partition(", sheet '")[0]).stem):
+    for line in (*table.footnotes, Path(file_and_sheet(table.source)[0]).stem):
         if found := _HORIZON.search(plain(line).lower().replace("_", " ")):
             return _years(found), line, False
     dates = re.findall(_DATE, " ".join(table.title))

@@ -12,8 +12,9 @@ from lattice.ratings.matrices.withdrawals import TREATMENTS, without_withdrawals
 from lattice.ratings.scale import Scale
 from ratinglattice.files.market.matrices.states import MatrixStates
 from ratinglattice.files.tables import option
+from ratinglattice.files.tables.numbers import UNITS
 
-_WHOLE = {"fraction": 1.0, "%": 100.0, "bp": 10_000.0}
+_WHOLE = {"fraction": 1.0, **UNITS}
 _SPELLINGS = {
     "percent": "%",
     "pct": "%",

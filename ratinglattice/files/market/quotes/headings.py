@@ -99,12 +99,16 @@ def _rating_in(text: str) -> str | None:
     return core if span_of(core) else None
 
 
+def tenor_of(text: str) -> float | None:
+    """The years in text that gives a maturity and nothing else, such as "3 Mo" but not "BBB 5Y"."""
+    heading = read_heading(text)
+    return None if heading.name else heading.tenor
+
+
 def parse_tenor(value: object) -> float | str:
     """Check a maturity written in a TOML file: a number of years, or text such as "3m"."""
-    if not isinstance(value, bool) and isinstance(value, int | float | str):
-        heading = read_heading(str(value))
-        if heading.tenor is not None and not heading.name:
-            return value
+    if isinstance(value, int | float | str) and tenor_of(str(value)) is not None:
+        return value
     raise InputError(f'{value!r} is not a maturity; write years as a number, or text such as "3m" or "10y"')
 
 

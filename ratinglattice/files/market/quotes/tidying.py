@@ -8,11 +8,11 @@ import numpy as np
 
 from lattice.errors import warn
 from lattice.ratings.labels import span_of
-from ratinglattice.files.market.quotes.headings import middle_of, read_heading, unit_of_time
+from ratinglattice.files.market.quotes.headings import middle_of, read_heading, tenor_of, unit_of_time
 from ratinglattice.files.market.quotes.series import series_of
 from ratinglattice.files.tables import Table, filled_down, is_missing, looks_like_date, looks_like_number
 from ratinglattice.files.tables.dates import month_named
-from ratinglattice.files.tables.grid import check_size
+from ratinglattice.files.tables.grid import check_size, first_few
 
 _SUMMARIES = {"total", "totals", "grand total", "sum", "average", "avg", "mean", "median", "min", "max", "stdev"}
 _FLAGS = re.compile(r"(?i)[ _](?:flags?|status)$")
@@ -110,7 +110,7 @@ def _upright(table: Table) -> Table:
             table = table.take(columns=np.delete(np.arange(table.width), alike))
         return table.transposed()
     heading = read_heading(first)
-    labelled = looks_like_date(first) or span_of(first) or (heading.tenor is not None and not heading.name)
+    labelled = looks_like_date(first) or span_of(first) or tenor_of(first) is not None
     one_curve = heading.bare and len(table) == 1 and len(rest) > 1
     if labelled and rest and not one_curve and all(looks_like_number(text) or is_missing(text) for text in rest):
         if len(rest) > 1 and heading.tenor is None:
@@ -128,7 +128,7 @@ def _without_fillers(table: Table) -> Table:
     fillers = [at for at in rows if not is_missing(firsts[at]) or all(map(is_missing, table.cells[at]))]
     if not fillers:
         return table
-    places = ", ".join(str(table.lines[at]) for at in fillers[:8]) + ", ..." * (len(fillers) > 8)
+    places = first_few(table.lines[fillers].tolist())
     table.note(f"rows that are empty or sum up the others are left out ({table.row_word} {places})")
     return table.take(rows=np.delete(np.arange(len(table)), fillers))
 
@@ -241,5 +241,5 @@ def _coded_only(table: Table) -> Table:
             table = table.take(rows=np.array([text not in unwanted for text in table.text(at)]))
             left += others
     if left:
-        warn(f"{table.source}: left out {', '.join(left[:8])}{', ...' * (len(left) > 8)}, as no yields of its curves")
+        warn(f"{table.source}: left out {first_few(left)}, as no yields of its curves")
     return table
