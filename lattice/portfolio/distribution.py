@@ -229,15 +229,6 @@ class Paths(Distribution):
     changes: Events | None = None
     discounts: Floats | None = None
 
-    @classmethod
-    def from_times(
-        cls, default_times: Floats, horizon: float, *, weights: Floats | None = None, change_times: Floats | None = None
-    ) -> Paths:
-        """From (N, m) times by path and name, infinite where the event does not happen."""
-        count, names = default_times.shape
-        changes = None if change_times is None else Events.from_times(change_times, horizon)
-        return cls(count, names, horizon, Events.from_times(default_times, horizon), weights, changes)
-
     def _facts(self) -> Mapping[str, Any]:
         return {"count": self.count, "names": self.names, "horizon": self.horizon, "defaults": len(self.defaults.path)}
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -123,42 +123,18 @@ def marginal_amounts(process: Process) -> Floats | None:
     return None
 
 
-@dataclass(frozen=True, eq=False)
-class Survival(Distribution):
-    """Names of which only the margins are known: `probabilities` maps (T,) times to (m, T) chances of survival.
+class Survival(OnHazards):
+    """Names of which only the margins are known, from one hazard rate or curve for each."""
 
-    Attributes
-    ----------
-    knots : times at which hazard rates jump.
-    hazard : the largest hazard rate, which matters only above 2 a year.
-    """
-
-    probabilities: Callable[[Floats], Floats]
-    names: int = 1
-    knots: Sequence[float] | Floats = ()
-    hazard: float = 0.0
-
-    @classmethod
-    def from_hazards(cls, hazards: Iterable[Curve | float]) -> Survival:
-        """From one hazard rate or curve for each name."""
-        margins = Hazards(hazards)
-        highest = float(margins.at(margins.knots).max())
-        return cls(lambda times: np.exp(-margins.integral(times)), len(margins), margins.knots, highest)
-
-    @property
-    def size(self) -> int:
-        return self.names
-
-    @property
-    def kinks(self) -> Floats:
-        return np.asarray(self.knots, dtype=float)
+    def __init__(self, hazards: Iterable[Curve | float]) -> None:
+        self.hazards = Hazards(hazards)
 
     @property
     def pace(self) -> float:
-        return self.hazard
+        return float(self.hazards.at(self.hazards.knots).max())
 
     def expected(self, processes: Sequence[Process], times: Floats) -> Floats:
         amounts = [marginal_amounts(process) for process in processes]
         if any(each is None for each in amounts):
             raise InputError("survival curves alone price only a CDS or an index; use a copula or contagion model")
-        return np.array(amounts) @ (1 - np.atleast_2d(self.probabilities(times)))
+        return np.array(amounts) @ (1 - np.exp(-self.hazards.integral(times)))

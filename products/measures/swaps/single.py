@@ -63,7 +63,7 @@ def price_cds(
     if isinstance(hazards, Curve) and hazards.tenors and last > hazards.tenors[-1] + 1e-6:
         note(f"the quotes end at {hazards.tenors[-1]:.4g} years; the last hazard rate is carried on to {last:.4g}")
     label = next((name for swap in listed if isinstance(name := getattr(swap, "name", 0), str)), "1")
-    return price_swaps(listed, Pool([label], recovery=recovery), Survival.from_hazards([hazards]), rates, date=date)
+    return price_swaps(listed, Pool([label], recovery=recovery), Survival([hazards]), rates, date=date)
 
 
 def hazard_table(hazards: Curve) -> pd.DataFrame:

@@ -279,7 +279,7 @@ def _book(context: PoolContext, quotes: Sequence[Swap]) -> SwapQuotes:
 def _with_index(context: PoolContext) -> SwapQuotes:
     """The quotes, and the index at the spread that the names imply: it holds their level during a search."""
     index = IndexSwap(maturity=context.horizon, schedule="equal")
-    spread = SwapBook([index], context.pool, context.rates).legs(Survival.from_hazards(context.hazards))[0].spread
+    spread = SwapBook([index], context.pool, context.rates).legs(Survival(context.hazards))[0].spread
     return _book(context, [*context.quotes, replace(index, running=spread)])
 
 

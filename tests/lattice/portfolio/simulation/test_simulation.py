@@ -106,7 +106,7 @@ def test_bad_settings(settings, message):
 
 def test_refusals(monkeypatch):
     with pytest.raises(InputError, match="no joint law"):
-        Simulation(Survival.from_hazards([0.01]))
+        Simulation(Survival([0.01]))
     with pytest.raises(InputError, match="no ratings"):
         price_swaps(RatingChangeSwap(), Pool(30), Simulation(SMALL), 0.03)
     with pytest.raises(InputError, match="intensity of"):

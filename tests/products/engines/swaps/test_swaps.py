@@ -8,7 +8,7 @@ from lattice.errors import InputError, collecting
 from lattice.portfolio.contagion.homogeneous import HomogeneousContagion
 from lattice.portfolio.contagion.unequal import Contagion
 from lattice.portfolio.copulas.gauss import GaussCopula
-from lattice.portfolio.distribution import Paths
+from lattice.portfolio.distribution import Events, Paths
 from lattice.portfolio.margins import Survival
 from lattice.portfolio.migration.first_change import IndependentRatings
 from lattice.portfolio.pool import Pool
@@ -27,6 +27,12 @@ def exponential_legs(hazard, rate, accrued):
     return hazard / both * -np.expm1(-5 * both), np.exp(-both * PAYMENTS).sum() / 4 + accrued * accrual
 
 
+def paths_of(default_times, horizon, weights=None, change_times=None):
+    """From (N, m) times by path and name, infinite where the event does not happen."""
+    changes = None if change_times is None else Events.from_times(change_times, horizon)
+    return Paths(*default_times.shape, horizon, Events.from_times(default_times, horizon), weights, changes)
+
+
 def legs(swap, pool, model, rates=0.03):
     return price_swaps(swap, pool, model, rates)[["protection", "annuity"]].to_numpy()
 
@@ -35,7 +41,7 @@ def legs(swap, pool, model, rates=0.03):
 @pytest.mark.parametrize("hazard", [1e-6, 0.02, 0.5, 1.9, 30.0])
 def test_cds_in_closed_form(hazard, accrued):
     paid, annuity = exponential_legs(hazard, 0.03, accrued)
-    found = legs(CDS(accrued=accrued), Pool(1), Survival.from_hazards([hazard]))[0]
+    found = legs(CDS(accrued=accrued), Pool(1), Survival([hazard]))[0]
     np.testing.assert_allclose(found, [0.6 * paid, annuity], rtol=1e-9, atol=1e-9)
 
 
@@ -62,7 +68,7 @@ def test_cds_on_a_rating_chain_that_never_migrates():
     migration = Migration.from_generator(["A", "B"], [[-0.01, 0, 0.01], [0, -0.05, 0.05], [0, 0, 0]])
     with collecting() as messages:
         found = legs(CDS(), Pool(1), IndependentRatings(migration, "B"))
-    np.testing.assert_allclose(found, legs(CDS(), Pool(1), Survival.from_hazards([0.05])), rtol=1e-12)
+    np.testing.assert_allclose(found, legs(CDS(), Pool(1), Survival([0.05])), rtol=1e-12)
     assert any("historical" in str(message) for message in messages)
 
 
@@ -91,7 +97,7 @@ def test_cds_on_a_rating_chain_that_never_migrates():
 def test_cash_flows_on_one_path(swap, protection, annuity):
     pool = Pool(list("ABCD"), recovery=[0.4, 0.2, 0.5, 0.0], notional=[1, 1, 2, 1])
     defaults, changes = np.array([[1.1, 1.7, 0.6, NEVER]] * 2), np.array([[0.9, 0.1, 0.6, 0.3]] * 2)
-    paths = Paths.from_times(defaults, 2.0, change_times=changes)
+    paths = paths_of(defaults, 2.0, change_times=changes)
     np.testing.assert_allclose(legs(swap, pool, paths, 0.0)[0], [protection, annuity], atol=1e-10)
 
 
@@ -99,8 +105,8 @@ def test_weighted_paths_are_unbiased_with_honest_errors():
     times = np.random.default_rng(1).exponential(1 / 0.2, (40_000, 1))
     # The likelihood ratio of a hazard of 1% to one of 20%, for what is seen by five years.
     weights = np.where(times <= 5, 0.05, 1.0)[:, 0] * np.exp(0.19 * np.minimum(times[:, 0], 5))
-    swap, exact = CDS(running=0.01), Survival.from_hazards([0.01])
-    parts = [Paths.from_times(times[k::40], 5.0, weights=weights[k::40]) for k in range(40)]
+    swap, exact = CDS(running=0.01), Survival([0.01])
+    parts = [paths_of(times[k::40], 5.0, weights=weights[k::40]) for k in range(40)]
     found = np.array([price_swaps(swap, Pool(1), part, 0.03).iloc[0] for part in parts])
     spread, error = found[:, 2], found[:, -2].mean()
     assert spread.mean() == pytest.approx(
@@ -129,7 +135,7 @@ def test_cdo_squared_of_whole_inner_tranches(model):
 
 
 def test_value_is_to_the_buyer_after_the_upfront():
-    model, paid, annuity = Survival.from_hazards([0.02]), *exponential_legs(0.02, 0.03, True)
+    model, paid, annuity = Survival([0.02]), *exponential_legs(0.02, 0.03, True)
     row = price_swaps(CDS(running=0.01, upfront=0.005, notional=1e7), Pool(1), model, 0.03).iloc[0]
     assert row.premium == pytest.approx(0.01 * annuity)
     assert row.value == pytest.approx(1e7 * (0.6 * paid - 0.01 * annuity - 0.005))
@@ -138,7 +144,7 @@ def test_value_is_to_the_buyer_after_the_upfront():
 
 def test_doubtful_prices_are_reported():
     with collecting() as messages:
-        price_swaps(Tranche(0.3, 0.6), Pool(2), Paths.from_times(np.full((100, 2), NEVER), 5.0), 0.03)
+        price_swaps(Tranche(0.3, 0.6), Pool(2), paths_of(np.full((100, 2), NEVER), 5.0), 0.03)
         lost = price_swaps(Tranche(0, 0.1, running=0.05), Pool(2), GaussCopula([500, 500], 0.0), 0.0)
     assert "few paths pay on 30-60% (0)" in str(messages[0])
     assert "no fair spread" in str(messages[1]) and lost.upfront.iloc[0] == pytest.approx(1)
@@ -173,9 +179,9 @@ def test_what_a_model_cannot_price_is_refused():
     with pytest.raises(InputError, match="pool has 3 names and the model 2"):
         legs(CDS(), Pool(3), GaussCopula([0.01] * 2, 0.3))
     with pytest.raises(InputError, match="only a CDS or an index"):
-        legs(Tranche(0, 0.1), Pool(2), Survival.from_hazards([0.01] * 2))
+        legs(Tranche(0, 0.1), Pool(2), Survival([0.01] * 2))
     with pytest.raises(InputError, match="paths end at 2 years"):
-        legs(CDS(), Pool(1), Paths.from_times(np.ones((5, 1)), 2.0))
+        legs(CDS(), Pool(1), paths_of(np.ones((5, 1)), 2.0))
     inner = [Tranche(0.03, 0.06, names=np.flatnonzero(np.arange(200) >> bit & 1)) for bit in range(3)]
     with pytest.raises(InputError, match="price by simulation"):
         legs(CDOSquared(inner, 0, 0.5), Pool(200), GaussCopula([0.01] * 200, 0.3))

@@ -46,7 +46,7 @@ def test_names_are_matched_to_their_spreads(contagion):
     hazards, swaps = [0.0, 0.01, 0.03, 0.03, 0.1, 0.3], [CDS(name) for name in range(6)]
     model = InteractingMigrations(MIGRATION, list("AABBAC"), contagion=contagion, jumps=2 * contagion)
     matched = match_names(Simulation(model, paths=20_000), hazards, 5, 0.03)
-    found, wanted = (price_swaps(swaps, Pool(6), each, 0.03) for each in (matched, Survival.from_hazards(hazards)))
+    found, wanted = (price_swaps(swaps, Pool(6), each, 0.03) for each in (matched, Survival(hazards)))
     assert ((found["spread"] - wanted["spread"]).abs() <= 1.5 * found["spread_stderr"]).all()
     assert matched.model.scales[2] == matched.model.scales[3] and matched.model.scales[0] == 0
 
