@@ -44,10 +44,6 @@ class RatingPaths:
         jumps = np.bincount(cell, minlength=len(self) * (len(grid) + 1)).reshape(len(self), -1)
         return jumps[:, :-1].cumsum(axis=1)
 
-    def state_at(self, times: ArrayLike) -> Ints:
-        """(P, n) the state at each of n increasing times."""
-        return np.take_along_axis(self.states, self.stay_at(times), axis=1)
-
     def memories(self, update: Ints, memory: int) -> Ints:
         """(P, J) a contract's memory during each stay, given its (M, S) update table and its memory before today."""
         held = np.empty_like(self.states)
@@ -108,16 +104,3 @@ class RatingSampler:
         """The integral from today of each state's exit rate."""
         piece = self.edges.searchsorted(time, side="right") - 1
         return np.asarray(self.hazards[state, piece] + self.exits[state, piece] * (time - self.edges[piece]))
-
-
-def simulate_ratings(
-    chain: RatingChain,
-    start: int | Ints,
-    horizon: float,
-    paths: int,
-    rng: np.random.Generator,
-    *,
-    defaults: bool = True,
-) -> RatingPaths:
-    """`RatingSampler.draw`, for a chain that does not vary with time."""
-    return RatingSampler([chain], defaults=defaults).draw(start, horizon, paths, rng)

@@ -19,7 +19,7 @@ from lattice.portfolio.migration.pieces import by_time, forward_laws, spans
 from lattice.portfolio.processes import Nth, Process
 from lattice.portfolio.sampling import PathBatch, PoolSampler, Sampled
 from lattice.ratings.chain import RatingChain
-from lattice.ratings.simulation import simulate_ratings
+from lattice.ratings.simulation import RatingSampler
 from lattice.ratings.states import find_state
 
 if TYPE_CHECKING:
@@ -103,7 +103,7 @@ class IndependentRatings(Distribution, Sampled):
             state, rng = np.tile(self.states, batch.size), batch.stream()
             default, first = np.full((2, len(state)), np.inf)
             for (start, end), chain in zip(spans(self.starts, horizon), self.chains, strict=False):
-                drawn = simulate_ratings(chain, state, end - start, len(state), rng)
+                drawn = RatingSampler([chain]).draw(state, end - start, len(state), rng)
                 moved = np.minimum(drawn.entered[:, 1:].min(axis=1, initial=np.inf), drawn.default_time)
                 first, default = np.minimum(first, start + moved), np.minimum(default, start + drawn.default_time)
                 state = drawn.states[:, -1]
