@@ -12,9 +12,9 @@ from lattice.curves.curve import Curve
 from lattice.errors import InputError, collecting, warn
 from lattice.hjm.model import CalibratedModel
 from products.claims.bond import Bond
-from products.claims.claim import FACE, Claim
+from products.claims.claim import FACE
 from products.contracts import checks
-from products.contracts.coupons import MAX_ADD, Coupon, Step
+from products.contracts.coupons import MAX_ADD, Coupon
 from products.engines.base import Engine, Source
 from products.engines.markov.engine import with_index_fixed
 from products.measures.evidence import one_issuer
@@ -22,13 +22,13 @@ from products.measures.pricing import Pricing, Rating
 from products.measures.risk.bumps import BP, shift_rates
 from products.measures.risk.report import exact_pricing
 from products.measures.risk.sensitivities import moved, revalued
+from products.measures.trial_coupons import room_to_shift, shifted, sizing
 from products.measures.yields import z_spread
 
 if TYPE_CHECKING:
     import pandas as pd
 
 SPREADS = (-0.5, 5.0)
-_INSIDE = 1 - 1e-9  # a term must stay under its limit
 _PLATEAU = 1e-10  # of price. Where a call or put pins the price, the root is the edge of that range.
 _TURN = 1e-6  # of price; less may be the lattice's rounding
 
@@ -153,9 +153,9 @@ def par_coupon(
             )
 
         def excess(rate: float) -> float:
-            return _clean(pricing, replace(bond, coupon=_shifted(coupon, rate - today))) - target
+            return _clean(pricing, replace(bond, coupon=shifted(coupon, rate - today))) - target
 
-        lowest, highest = _room(coupon, pricing.claim)
+        lowest, highest = room_to_shift(coupon, pricing.claim)
         return _root(excess, today, (today + lowest, today + highest), unreachable)
 
     return _for_each_rating("par_coupon", prepared, solve)
@@ -208,7 +208,7 @@ def step_size(
         today = _base_rate(bond, coupon, pricing)
         if today < cut and not coupon.floating:
             raise InputError(f"the coupon cut of {cut / BP:g} bp is more than the rate of {today:.3%}; give less")
-        sized, largest = _sizing(coupon, today, cut)
+        sized, largest = sizing(coupon, today, cut)
         target = _clean(pricing, replace(bond, coupon=sized(0.0)))
 
         def unreachable(size: float, gap: float) -> str:
@@ -221,7 +221,7 @@ def step_size(
 
         @cache
         def excess(size: float) -> float:
-            return _clean(pricing, replace(bond, coupon=_shifted(sized(size), -cut))) - target
+            return _clean(pricing, replace(bond, coupon=shifted(sized(size), -cut))) - target
 
         if excess(0.0) > -_TURN * cut / BP:
             raise InputError(f"a cut of {cut / BP:g} bp costs nothing, since a floor, call or put fixes the price")
@@ -357,78 +357,3 @@ def _base_rate(bond: Bond, coupon: Coupon, pricing: Pricing) -> float:
         pricing.starts[0],
     )
     return float(claim.rates[-1, claim.update[claim.memory, start], start])
-
-
-def _room(coupon: Coupon, claim: Claim) -> tuple[float, float]:
-    """The least and the greatest shift of a coupon that leave valid terms."""
-    base = list(coupon.by_rating.values()) if coupon.by_rating else [coupon.rate or 0.0]
-    rates = [*base, *([] if coupon.current is None else [coupon.current])]
-    lowest = (
-        -_INSIDE - min(rates)
-        if coupon.floating
-        else -min(*rates, float(claim.rates.min()) if claim.floating is None else math.inf)
-    )
-    return lowest, min(_INSIDE - max(rates), math.inf if coupon.cap is None else _INSIDE * (coupon.cap - min(base)))
-
-
-def _shifted(coupon: Coupon, shift: float) -> Coupon:
-    """Every base rate moved, with the running coupon and a floor at the initial rate."""
-
-    def moved_rate(rate: float) -> float:
-        # Rounding must not take a rate that has been brought to 0 below it.
-        return 0.0 if abs(rate + shift) < 1e-14 else rate + shift
-
-    rate = None if coupon.rate is None else moved_rate(coupon.rate)
-    return replace(
-        coupon,
-        rate=rate,
-        by_rating=coupon.by_rating and {key: moved_rate(value) for key, value in coupon.by_rating.items()},
-        unrated=None if coupon.unrated is None else moved_rate(coupon.unrated),
-        floor=rate if coupon.floor == coupon.rate else coupon.floor,
-        current=None if coupon.current is None else moved_rate(coupon.current),
-    )
-
-
-def _sizing(coupon: Coupon, today: float, cut: float) -> tuple[Callable[[float], Coupon], float]:
-    """The coupon as a function of its steps' size, and the greatest size."""
-    linked = [step for step in coupon.steps if step.rating_linked]
-    if not linked:
-        return _stretching(coupon, today, cut)
-    adds = [abs(add) for step in linked for add in (step.by_rating.values() if step.by_rating else [step.add or 0.0])]
-    given, held = max(adds), max(step.in_force or 0.0 for step in linked)
-
-    def sized(size: float) -> Coupon:
-        return replace(coupon, steps=[_resized(step, size, given) for step in coupon.steps])
-
-    return sized, _INSIDE * MAX_ADD * (given / held if held > given > 0 else 1.0)
-
-
-def _resized(step: Step, size: float, given: float) -> Step:
-    """A step scaled so that an add-on of `given` becomes `size`; add-ons that are all 0 become equal."""
-    if not step.rating_linked:
-        return step
-
-    def scaled(add: float) -> float:
-        return add * size / given if given else size
-
-    return replace(
-        step,
-        add=None if step.add is None else scaled(step.add),
-        by_rating=step.by_rating and {key: scaled(add) for key, add in step.by_rating.items()},
-        unrated=step.unrated and min(scaled(step.unrated), MAX_ADD),
-        in_force=step.in_force and min(scaled(step.in_force), MAX_ADD if step.cap is None else step.cap),
-    )
-
-
-def _stretching(coupon: Coupon, today: float, cut: float) -> tuple[Callable[[float], Coupon], float]:
-    if (table := coupon.by_rating) is None:
-        raise InputError("only the commitment fee follows the rating, so the coupon has no step to size")
-    rise, fall = max(table.values()) - today, today - min(table.values())
-    if rise <= 0:
-        raise InputError("today's rating already has the table's highest rate, so there is no step up to size")
-
-    def sized(size: float) -> Coupon:
-        return replace(coupon, by_rating={key: today + (rate - today) * size / rise for key, rate in table.items()})
-
-    room = today + 1 - cut if coupon.floating else today - cut  # before the lowest rate is out of range
-    return sized, _INSIDE * min(MAX_ADD, room * rise / fall if fall > 0 else math.inf)
