@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from products.claims.bond import Bond
     from products.engines.base import Engine, Source
 
-BASIS_POINT = 1e-4
+_OF_THE_ENGINE = ("stderr", "accrued", "discretisation_error")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -117,9 +117,6 @@ def clause_report(bond: Bond, market: Source, *, engine: str | Engine = "auto", 
     )
     results = prices.table(quoted | found.columns)
     return ClauseReport(prices.result(messages), results, coupons, steps, triggers, found.implied_rating)
-
-
-_OF_THE_ENGINE = ("stderr", "accrued", "discretisation_error")
 
 
 def clause_figures(bond: Bond, pricing: Pricing) -> ClauseFigures:

@@ -12,7 +12,7 @@ from lattice.arrays import Bools
 from lattice.errors import InputError, collecting
 from lattice.evidence.settings import Issuer
 from lattice.evidence.timed_chain import TimedChain
-from lattice.hjm.calibration import PREMIUM_STEP
+from lattice.hjm.calibration import BP, PREMIUM_STEP
 from lattice.hjm.model import CalibratedModel
 from lattice.issuer import TENOR, cycle_spread, implied_premia, implied_rating, strength, timed_chain
 from lattice.market import Market
@@ -24,7 +24,6 @@ from products.engines.base import Source
 from products.engines.choice import choose_engine
 from products.measures.pricing import Pricing, running_value
 
-BP = 1e-4
 _NOTHING = 0.005  # bp
 
 

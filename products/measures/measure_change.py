@@ -17,6 +17,7 @@ from lattice.arrays import Floats
 from lattice.checks import number
 from lattice.display import Shown
 from lattice.errors import InputError, collecting, located, warn
+from lattice.hjm.calibration import BP
 from lattice.market import Market
 from lattice.portfolio.migration.first_change import IndependentRatings
 from lattice.portfolio.pool import Pool
@@ -32,7 +33,6 @@ from products.measures.pricing import Pricing, Rating, prepare
 if TYPE_CHECKING:
     import pandas as pd
 
-BP = 1e-4
 MAX_QUOTES = 100
 _FASTEST = 50.0  # moves a year; the search stops where a change of measure would exceed it
 _PULL = 0.01  # bp of misfit for a unit of a1 - a2, to settle what the quotes leave open

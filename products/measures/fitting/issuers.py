@@ -18,6 +18,7 @@ from lattice.curves.by_rating import spreads_on_scale
 from lattice.curves.curve import Curve
 from lattice.curves.volatility import Volatility
 from lattice.errors import collecting, warn
+from lattice.hjm.calibration import BP
 from lattice.hjm.forward_measure import ForwardGrid, recovery_rates
 from lattice.hjm.model import CalibratedModel, calibrate
 from lattice.issuer import implied_rating
@@ -25,13 +26,12 @@ from lattice.market import Market
 from products.claims.bond import Bond
 from products.engines.base import Source, market_of
 from products.engines.choice import choose_engine
-from products.measures.clause_value import BASIS_POINT
 from products.measures.fitting.smoother import Smoothed, smooth
 from products.measures.fitting.valuer import Prepared, Valuer, as_priced, with_curve
 from products.measures.quotes import MULTIPLIERS, ClauseFit, fit_clause_quote
 
-VAGUE = 10 * BASIS_POINT  # the standard error past which a quote for a clause is no evidence
-_SETTLED = 0.1 * BASIS_POINT
+VAGUE = 10 * BP  # the standard error past which a quote for a clause is no evidence
+_SETTLED = 0.1 * BP
 _STEPS_PER_YEAR = 8
 _MOST_PASSES = 15
 
@@ -99,7 +99,7 @@ class IssuerFit:
             if self.valuer.problems:
                 return
             before, free = self.fit, self._smooth(self.quoted, self.fit if turn else None)
-            self.quotes, self.errors = self.mean_clause_bp() * BASIS_POINT + free.premia, free.premium_errors
+            self.quotes, self.errors = self.mean_clause_bp() * BP + free.premia, free.premium_errors
             if turn == 0:
                 self.evident = self.quoted & (self.errors < VAGUE) & clause_evidence & self.market.chain.rates.any()
             self.fit = free if (self.evident == self.quoted).all() else self._smooth(self.evident, free)
@@ -108,12 +108,12 @@ class IssuerFit:
             moving |= self.evident & ((np.abs(free.premia) > 0.2 * _SETTLED) & self._reachable() | (turn == 0))
             if not moving[self.groups[self.valuer.special]].any():
                 return
-        shift = shifts.max() / BASIS_POINT
+        shift = shifts.max() / BP
         warn(f"the curves still moved by up to {shift:.2g} bp after {_MOST_PASSES} valuations of the options")
 
     def _fit_migration(self, group: int, source: Source) -> None:
         """Each pass has valued the clauses anyway, so a secant step costs nothing. Where it fails, search."""
-        quote, last = self.quotes[group] / BASIS_POINT, self.migrations.get(group)
+        quote, last = self.quotes[group] / BP, self.migrations.get(group)
         if last is not None and not last.reached and not last.lowest_bp <= quote <= last.highest_bp:
             return
         multiplier, value = last.multiplier if last else 1.0, self.mean_clause_bp()[group]

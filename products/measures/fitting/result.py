@@ -13,13 +13,14 @@ import numpy as np
 from lattice.curves.curve import Curve
 from lattice.display import Shown
 from lattice.errors import InputError, collecting, note, progress, suggest, warn
+from lattice.hjm.calibration import BP
 from lattice.market import Market
 from products.engines.base import Source, market_of
-from products.measures.clause_value import BASIS_POINT
 from products.measures.fitting.issuers import VAGUE, IssuerFit
-from products.measures.fitting.valuer import Prepared, QuotedBond, as_priced, plain_claim, prepared
+from products.measures.fitting.valuer import Prepared, QuotedBond, as_priced, prepared
 from products.measures.pricing import prepare, running_value
 from products.measures.risk.bounds import bounds_of
+from products.measures.risk.report import plain_claim
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,7 +84,7 @@ class PriceFit(Shown):
         import pandas as pd
 
         curves = self.rating_curves if by_rating else self.issuer_curves
-        rows = [curve.zero_rate(self.tenors) / BASIS_POINT for curve in curves.values()]
+        rows = [curve.zero_rate(self.tenors) / BP for curve in curves.values()]
         index = pd.Index(list(curves), name="rating" if by_rating else "issuer")
         return pd.DataFrame(rows, index, [f"{tenor:g}y" for tenor in self.tenors])
 
@@ -141,7 +142,7 @@ def fit_bonds(
     issuers = pd.DataFrame(
         {
             "bonds": by_issuer.size(),
-            "spread_5y_bp": {name: float(curve.zero_rate(5.0)) / BASIS_POINT for name, curve in curves.items()},
+            "spread_5y_bp": {name: float(curve.zero_rate(5.0)) / BP for name, curve in curves.items()},
             "rms_bp": by_issuer["square"].mean() ** 0.5,
             "held_out_rms_bp": by_issuer["held"].mean() ** 0.5,
             "outliers": by_issuer["outlier"].sum(),
@@ -202,12 +203,12 @@ def _columns(fitted: IssuerFit, names: list[str]) -> dict[str, Any]:
         "years": flows.maturities,
         "price": fitted.clean,
         "model_price": dirty - accrued,
-        "spread_bp": np.where(priced, spreads, np.nan) / BASIS_POINT,
-        "residual_bp": np.where(priced, spreads - flows.z_spreads(dirty)[0], np.nan) / BASIS_POINT,
-        "held_out_bp": np.where(np.isnan(held_out), np.nan, spreads - flows.z_spreads(unseen)[0]) / BASIS_POINT,
+        "spread_bp": np.where(priced, spreads, np.nan) / BP,
+        "residual_bp": np.where(priced, spreads - flows.z_spreads(dirty)[0], np.nan) / BP,
+        "held_out_bp": np.where(np.isnan(held_out), np.nan, spreads - flows.z_spreads(unseen)[0]) / BP,
         "outlier": outliers,
         "clause_bp": fitted.valuer.clause_bp.copy(),
-        "market_clause_bp": quotes / BASIS_POINT,
+        "market_clause_bp": quotes / BP,
     }
 
 
@@ -220,12 +221,12 @@ def _clause(fitted: IssuerFit, results: pd.DataFrame, group: int, name: str, bou
         with collecting():
             bond = as_priced(fitted.bonds[at].quote.bond, source)
             pricing = prepare(bond, source)
-            plain = plain_claim(bond, pricing)
+            plain = plain_claim(bond, pricing, None)
             results.loc[results.index[at], "clause_bp"] = running = running_value(pricing, plain)[1][0]
             if bounds and fitted.priced[at]:
                 (found,) = bounds_of(pricing, plain, np.array([running]))
                 ranges.append((found.low_bp, found.high_bp))
-    quote, error = fitted.quotes[group] / BASIS_POINT, fitted.errors[group] / BASIS_POINT
+    quote, error = fitted.quotes[group] / BP, fitted.errors[group] / BP
     remark = "the quote is not used as evidence"
     if migration and migration.reached:
         remark = f"the quote needs downgrades at {migration.multiplier:.3g} times their rate"
@@ -235,7 +236,7 @@ def _clause(fitted: IssuerFit, results: pd.DataFrame, group: int, name: str, bou
             f"{migration.lowest_bp:.1f} to {migration.highest_bp:.1f} bp"
         )
         warn(f"{name}: {remark}; its fitted prices hold the rest as a running coupon")
-    elif error * BASIS_POINT >= VAGUE:
+    elif error * BP >= VAGUE:
         warn(f"{name}: its prices tell the value of its clauses only to {error:.0f} bp, so the model's value is used")
     counts = int((own & fitted.priced & ~linked).sum()), int((linked & fitted.priced).sum())
     model = results["clause_bp"][linked & fitted.priced].mean()

@@ -15,19 +15,19 @@ import numpy as np
 from lattice.arrays import Floats
 from lattice.curves.curve import Curve
 from lattice.errors import InputError, collecting, progress
+from lattice.hjm.calibration import BP
 from lattice.hjm.model import CalibratedModel
 from lattice.issuer import implied_rating
 from lattice.market import Market
 from lattice.ratings.issuer import parse_rating
 from lattice.recovery import Recovery
 from products.claims.bond import Bond
-from products.claims.claim import Claim
 from products.engines.base import Source, market_of
-from products.measures.clause_value import BASIS_POINT
 from products.measures.fitting.flows import Promised, PromisedFlows, promised
-from products.measures.pricing import Pricing, prepare, running_value
+from products.measures.pricing import prepare, running_value
+from products.measures.risk.report import plain_claim
 
-_BUMP = 10 * BASIS_POINT
+_BUMP = 10 * BP
 _NEGLIGIBLE = 1e-3  # per 100
 
 
@@ -139,10 +139,10 @@ class Valuer:
         dirty = pricing.value().values
         if not bond.rating_linked:
             return dirty[0], dirty[0]
-        plain, running = running_value(pricing, plain_claim(bond, pricing), dirty)
+        plain, running = running_value(pricing, plain_claim(bond, pricing, None), dirty)
         self.accrued[at], self.clause_bp[at] = pricing.accrued()[0], running[0]
         if abs(running[0]) > 0.01:
-            self._lives[at] = (dirty[0] - plain[0]) / (running[0] * BASIS_POINT) / annuity
+            self._lives[at] = (dirty[0] - plain[0]) / (running[0] * BP) / annuity
         return dirty[0], plain[0]
 
 
@@ -158,7 +158,3 @@ def _shortened(slopes: Floats, ratio: float) -> Floats:
     earlier = np.maximum(1 - np.abs(places - slopes.argmin() * max(ratio, 0.0) ** 0.5), 0.0)
     kept = max(ratio, 0.0) ** 2
     return (kept - 1) * slopes + earlier * (total - kept * slopes.sum())
-
-
-def plain_claim(bond: Bond, pricing: Pricing) -> Claim:
-    return bond.without_clause().claim(pricing.market.chain, pricing.market.date)
