@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, cast
 
 import numpy as np
 
@@ -197,7 +197,7 @@ def _regions(pricing: Pricing) -> list[ExerciseRegion]:
         raise InputError(
             f"the region of exercise is found on the lattice, not by {pricing.engine.name}; use --engine lattice"
         )
-    engine = pricing.engine if isinstance(pricing.engine, Lattice) else Lattice()
+    engine = cast(Lattice, pricing.engine) if pricing.engine.abilities.refinable else Lattice()
     return exercise_regions(
         pricing.claim, model_of(pricing.own_source(len(pricing.starts) // 2)), _central(pricing), engine
     )
