@@ -13,6 +13,7 @@ MarketOption = Annotated[Path, typer.Option("--market", "-m", help="A market fil
 EngineOption = Annotated[
     str, typer.Option("--engine", help="auto, tree, mc, lattice, lattice-mc, markov or markov-mc.")
 ]
+ExactEngineOption = Annotated[str, typer.Option("--engine", help="auto, lattice, tree or markov.")]
 RatingOption = Annotated[
     str | None, typer.Option("--rating", help="The issuer's rating, such as BBB, A-/Baa1 or BB+/Ba1/BB.")
 ]

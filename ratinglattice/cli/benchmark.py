@@ -15,10 +15,6 @@ from ratinglattice.cli.output import Format, FormatOption
 GROUPS = ("commands", "tree", "recombining", "simulation", "markov", "book", "portfolio")
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(benchmark)
-
-
 @output.command
 def benchmark(
     market: MarketOption,

@@ -84,7 +84,7 @@ def horizon(
         check_picture(plot)
         check_target(plot, filter(None, [file, market, loadings, correlation, *(join or ())]))
     given = read_market(market)
-    levels = [_share("--level", part) for text in level or ["99%,99.9%"] for part in text.split(",")]
+    levels = [parsed("--level", _share, part) for text in level or ["99%,99.9%"] for part in text.split(",")]
     risk = horizon_risk(
         read_book(file, sheet=sheet, table=table, encoding=encoding, decimal=decimal, day_first=day_first, join=join),
         given,
@@ -95,8 +95,8 @@ def horizon(
         degrees=degrees,
         loadings=loadings,
         contagion=contagion,
-        recovery=None if recovery is None else _share("--recovery", recovery),
-        recovery_deviation=_share("--recovery-deviation", recovery_deviation),
+        recovery=parsed("--recovery", _share, recovery),
+        recovery_deviation=parsed("--recovery-deviation", _share, recovery_deviation),
         paths=paths,
         seed=seed,
         engine=choose_engine(engine, given, steps_per_year=steps_per_year),
@@ -118,10 +118,10 @@ def horizon(
         _print_tables(risk, risk.without_clauses)
 
 
-def _share(flag: str, text: str) -> float:
+def _share(text: str) -> float:
     from products.contracts.text import parse_rate
 
-    return round(parsed(flag, parse_rate, text), 12)
+    return round(parse_rate(text), 12)
 
 
 def _document(risk: HorizonRisk) -> dict[str, Any]:

@@ -9,8 +9,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from lattice.errors import InputError, progress
 from ratinglattice.cli import output
-from ratinglattice.cli.arguments import BondArgument, MarketOption, RatingOption, StepsOption
+from ratinglattice.cli.arguments import (
+    BondArgument,
+    ExactEngineOption,
+    MarketOption,
+    RatingOption,
+    StepOption,
+    StepsOption,
+    parsed,
+)
 from ratinglattice.cli.output import Format, FormatOption
 
 if TYPE_CHECKING:
@@ -43,15 +52,11 @@ _FORMATS = {
 }
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(risk)
-
-
 @output.command
 def risk(
     bond: BondArgument,
     market: MarketOption,
-    engine: Annotated[str, typer.Option(help="auto, lattice, tree or markov.")] = "auto",
+    engine: ExactEngineOption = "auto",
     rating: RatingOption = None,
     price: Annotated[float | None, typer.Option(help="A clean market price, to solve for its spread.")] = None,
     dirty: Annotated[bool, typer.Option("--dirty", help="The --price includes accrued interest.")] = False,
@@ -65,11 +70,11 @@ def risk(
         bool, typer.Option("--hold-premia", help="Keep the lattice's risk-neutral migration as it is in the bumps.")
     ] = False,
     steps_per_year: StepsOption = None,
-    step: Annotated[float | None, typer.Option(help="The tree's longest period, in years.")] = None,
+    step: StepOption = None,
     form: FormatOption = Format.table,
 ) -> None:
     """Show what moves a bond's price and its clause's bounds, and solve for its spread, par coupon or step size."""
-    from lattice.errors import InputError, progress
+    from products.contracts.text import parse_rate
     from products.engines.choice import choose_engine
     from products.measures.risk.bounds import clause_bounds, describe_bounds
     from products.measures.risk.model_risk import clause_by_adjustment
@@ -80,9 +85,9 @@ def risk(
 
     if dirty and price is None:
         raise InputError("--dirty describes a market price; add --price, or leave it out")
-    cut, size = None if coupon_cut is None else _rate("--coupon-cut", coupon_cut), _rate("--bump", bump)
+    cut, size = parsed("--coupon-cut", parse_rate, coupon_cut), parsed("--bump", parse_rate, bump)
     check_bump(size)
-    keys = None if maturities is None else _years(maturities)
+    keys = parsed("--maturities", _years, maturities)
     contract, given = _bond(bond), read_market(market)
     chosen = choose_engine(engine, given, steps_per_year=steps_per_year, step=step)
     choices: dict[str, Any] = {"engine": chosen, "rating": rating}
@@ -106,7 +111,6 @@ def risk(
 
 
 def _bond(path: Path) -> Bond:
-    from lattice.errors import InputError
     from products.claims.bond import Bond
     from ratinglattice.files.contracts.option import read_contract
 
@@ -115,22 +119,12 @@ def _bond(path: Path) -> Bond:
     return contract
 
 
-def _rate(flag: str, text: str) -> float:
-    from lattice.errors import located
-    from ratinglattice.files.toml import parse_rate
-
-    with located(flag):
-        return parse_rate(text)
-
-
 def _years(text: str) -> list[float]:
-    from lattice.errors import located
     from products.measures.risk.buckets import key_maturities
-    from ratinglattice.files.market.quotes.headings import parse_tenor, read_heading
+    from ratinglattice.files.market.quotes.headings import parse_years
 
-    with located("--maturities"):
-        years = [read_heading(str(parse_tenor(word))).tenor or 0.0 for word in text.replace(",", " ").split()]
-        key_maturities(years, 0.0)
+    years = [parse_years(word) for word in text.replace(",", " ").split()]
+    key_maturities(years, 0.0)
     return years
 
 
@@ -140,7 +134,6 @@ def _solved(
     """What was asked for must have a solution. The par coupon comes unasked, so it may be left out instead."""
     import pandas as pd
 
-    from lattice.errors import InputError
     from products.measures.solvers import option_adjusted_spread, par_coupon, step_size
 
     columns, missing = {}, {}

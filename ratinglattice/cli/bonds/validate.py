@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from lattice.errors import InputError, collecting, located
 from ratinglattice.cli import output
-from ratinglattice.cli.arguments import RatingOption, StepOption, StepsOption
+from ratinglattice.cli.arguments import ExactEngineOption, RatingOption, StepOption, StepsOption
 from ratinglattice.cli.output import Format, FormatOption
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ def validate(
     market: Annotated[
         Path | None, typer.Option("--market", "-m", help="A market file, needed with a term sheet.")
     ] = None,
-    engine: Annotated[str, typer.Option(help="auto, lattice, tree or markov.")] = "auto",
+    engine: ExactEngineOption = "auto",
     rating: RatingOption = None,
     steps_per_year: StepsOption = None,
     step: StepOption = None,
@@ -40,7 +41,6 @@ def validate(
     form: FormatOption = Format.table,
 ) -> None:
     """Check the model on a bond and a market, or on a pool. The exit status is 1 if a check fails."""
-    from lattice.errors import InputError, collecting, located
     from products.engines.choice import choose_engine
     from ratinglattice.files.market.reading import read_market
     from ratinglattice.plots.figure import check_picture, save_figure

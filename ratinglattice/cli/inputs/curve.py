@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from lattice.errors import InputError
 from ratinglattice.cli import output
 from ratinglattice.cli.arguments import DayFirst, Decimal, Encoding, Sheet, TableChoice, TenorUnit
 
@@ -36,12 +37,11 @@ def curve(
     """Show bootstrapped curves: discount factors, and zero, forward and par rates."""
     reading = {key: value for key, value in locals().items() if value is not None and key not in ("file", "at", "form")}
     from lattice.curves.table import curve_table
-    from lattice.errors import InputError
     from ratinglattice.files.market.curves import read_curves
-    from ratinglattice.files.market.quotes.headings import parse_tenor, tenor_of
+    from ratinglattice.files.market.quotes.headings import parse_years
     from ratinglattice.files.market.reading import read_market
 
-    tenors = None if at is None else [tenor_of(str(parse_tenor(word))) or 0.0 for word in at.split(",")]
+    tenors = None if at is None else [parse_years(word) for word in at.split(",")]
     is_market = file.suffix.lower() == ".toml"
     for key in sorted(reading.keys() - {"frequency"}) if is_market else ():
         raise InputError(f"{file}: --{key.replace('_', '-')} is for a table of quotes; set {key} in the market file")

@@ -83,9 +83,9 @@ def estimate(
     form: FormatOption = Format.table,
 ) -> None:
     """Estimate a transition matrix from a history of rating actions."""
+    from products.contracts.text import parse_rate
     from ratinglattice.files.histories.columns import NoHistoryError
     from ratinglattice.files.histories.estimation import estimate as estimate_migration
-    from ratinglattice.files.toml import parse_rate
 
     years = _years(backtest)
     try:

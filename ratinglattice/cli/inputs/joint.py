@@ -59,8 +59,8 @@ def joint(
     from lattice.ratings.borrowing import migration_for
     from lattice.ratings.copula_fit import SPLIT_HORIZON, fit_copula
     from lattice.ratings.joint import JointMigration
+    from products.contracts.text import parse_rate
     from ratinglattice.files.market.reading import read_market
-    from ratinglattice.files.toml import parse_rate
 
     if split_horizon is not None and split_share is None:
         raise InputError("--split-horizon belongs to a fit; add --split-share, or leave it out")
@@ -88,10 +88,10 @@ def joint(
 
 
 def _fit(market: Market, rating: str | None, cds: list[str], bonds: list[str], separate: bool) -> MeasureFit:
+    from products.contracts.text import parse_rate
     from products.measures.measure_change import fit_measure_change
     from ratinglattice.files.contracts.bond import read_bond
     from ratinglattice.files.market.quotes.headings import tenor_of
-    from ratinglattice.files.toml import parse_rate
 
     spreads, prices = {}, []
     for quote in cds:

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from lattice.errors import note
 from ratinglattice.cli import output
 from ratinglattice.cli.arguments import parsed
 from ratinglattice.cli.swaps.tables import CalibrateOption, PoolArgument, RunningOption, print_result
@@ -19,7 +20,6 @@ def basket(
     form: output.FormatOption = output.Format.table,
 ) -> None:
     """Price a pool's swaps other than tranches. With options, or without such swaps, price k-th-to-default ones."""
-    from lattice.errors import note
     from products.contracts.swaps import CDOSquared, Tranche
     from ratinglattice.files.pools.reading import read_pool
     from ratinglattice.files.pools.swaps import parse_spread

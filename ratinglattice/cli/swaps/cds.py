@@ -59,9 +59,9 @@ def cds(
 ) -> None:
     """Bootstrap a name's hazard rates and price a CDS; or price a CDS or rating-change swap from a matrix."""
     from products.contracts.swaps import CDS
+    from products.contracts.text import parse_date, parse_rate
     from ratinglattice.files.pools.reading import read_rates
     from ratinglattice.files.pools.swaps import parse_maturity, parse_spread
-    from ratinglattice.files.toml import parse_date, parse_rate
 
     if bool(quote) + (names is not None) + (matrix is not None) != 1:
         raise InputError("give the name's credit in one way: --quote 5y=120bp, --names FILE, or --matrix FILE")
@@ -115,8 +115,8 @@ def _condition(text: str) -> tuple[str, str]:
 
 
 def _quote(swap: CDS, text: str) -> CDS:
+    from products.contracts.text import parse_rate
     from ratinglattice.files.pools.swaps import parse_maturity, parse_spread
-    from ratinglattice.files.toml import parse_rate
 
     found = re.fullmatch(r"([^=]+)=(?:(.+?)(?<![eE])\+)?([^=]+)", text.strip())
     if not found:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from lattice.errors import InputError, note
 from ratinglattice.cli import output
 from ratinglattice.cli.swaps.tables import CalibrateOption, PoolArgument, print_result
 
@@ -23,7 +24,6 @@ def tranches(
     form: output.FormatOption = output.Format.table,
 ) -> None:
     """Price a pool's tranches, calibrating its model to quotes where parameters are left out."""
-    from lattice.errors import InputError, note
     from products.contracts.swaps import CDOSquared, Tranche
     from ratinglattice.files.pools.reading import read_pool
     from ratinglattice.plots.figure import check_picture, save_figure

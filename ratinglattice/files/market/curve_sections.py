@@ -2,8 +2,9 @@
 
 import datetime
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -29,7 +30,7 @@ from ratinglattice.files.market.quotes.day import (
     listed,
     on_date,
 )
-from ratinglattice.files.market.quotes.headings import TenorUnit, in_years, is_risk_free, parse_tenor, read_heading
+from ratinglattice.files.market.quotes.headings import TenorUnit, in_years, is_risk_free, parse_years, read_heading
 from ratinglattice.files.market.quotes.panel import Panel, choose_quotes, read_panel
 from ratinglattice.files.market.quotes.statements import contradictions, decided, title_date
 from ratinglattice.files.tables import is_missing, read_tables, unused
@@ -42,14 +43,14 @@ _DAYS_APART = 7  # by which the day chosen for a table may differ from the marke
 _FILE_ONLY = ("sheet", "table", "encoding", "decimal", "day_first", "date", "column")
 
 
-def _as_written(value: object) -> object:
-    parse_rate(value)
+def _as_written(parse: Callable[[object], float], value: object) -> object:
+    parse(value)
     return value
 
 
 # Kept as written until the section's unit is known.
-Level = Annotated[float | str, BeforeValidator(_as_written)]
-Tenor = Annotated[float | str, BeforeValidator(parse_tenor)]
+Level = Annotated[float | str, BeforeValidator(partial(_as_written, parse_rate))]
+Tenor = Annotated[float | str, BeforeValidator(partial(_as_written, parse_years))]
 
 
 def level(value: float | str, unit: str | None, most: float) -> float:

@@ -105,10 +105,10 @@ def tenor_of(text: str) -> float | None:
     return None if heading.name else heading.tenor
 
 
-def parse_tenor(value: object) -> float | str:
-    """Check a maturity written in a TOML file: a number of years, or text such as "3m"."""
-    if isinstance(value, int | float | str) and tenor_of(str(value)) is not None:
-        return value
+def parse_years(value: object) -> float:
+    """The years of a maturity in a TOML file or a flag: a number, or text such as "3m"."""
+    if isinstance(value, int | float | str) and (years := tenor_of(str(value))) is not None:
+        return years
     raise InputError(f'{value!r} is not a maturity; write years as a number, or text such as "3m" or "10y"')
 
 
