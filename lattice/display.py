@@ -1,4 +1,4 @@
-"""How objects show themselves: short text at a prompt, and tables in a notebook."""
+"""How objects show themselves: short text at a prompt, tables in a notebook, and lists in a message."""
 
 from __future__ import annotations
 
@@ -82,3 +82,13 @@ def _cell(value: Any, spec: str) -> str:
         return ""
     text = format(value, spec) if isinstance(value, float) else str(value)
     return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def first_few(items: Sequence[object], most: int = 8) -> str:
+    """A list for a message, cut short with dots."""
+    return ", ".join(map(str, items[:most])) + ", ..." * (len(items) > most)
+
+
+def abridged(words: Sequence[str], most: int = 8) -> str:
+    """A list for a message, cut short with a count of the rest."""
+    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")

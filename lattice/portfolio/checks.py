@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from lattice.arrays import Floats
 from lattice.checks import numbers
+from lattice.display import first_few
 from lattice.errors import InputError, warn
 
 MOST_NAMES = 2000
@@ -48,7 +49,7 @@ def aligned(name: str, values: Any, labels: Sequence[str] | None, *, square: boo
     for label in [label for label in labels if label not in by_label][:1]:
         raise InputError(f"{name} has no entry for '{label}'; give one for each name, or one number for all")
     if extra := sorted(by_label.keys() - set(labels)):
-        warn(f"{name} has entries that are not used: {', '.join(extra[:8])}{', ...' * (len(extra) > 8)}")
+        warn(f"{name} has entries that are not used: {first_few(extra)}")
     return [by_label[label] for label in labels]
 
 

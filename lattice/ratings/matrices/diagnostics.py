@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lattice.arrays import Floats
-from lattice.display import Shown
+from lattice.display import Shown, abridged
 from lattice.ratings.matrices import generators
 
 if TYPE_CHECKING:
@@ -44,8 +44,8 @@ class Diagnostics(Shown):
     @property
     def findings(self) -> tuple[str, ...]:
         """One sentence for each thing that is odd."""
-        moves = _some([f"{start} to {end}" for start, end in self.missing_moves])
-        crossings = _some([f"{better} above {worse}" for better, worse in self.crossings])
+        moves = abridged([f"{start} to {end}" for start, end in self.missing_moves], _LISTED)
+        crossings = abridged([f"{better} above {worse}" for better, worse in self.crossings], _LISTED)
         lines = (
             (self.cannot_default, f"Cannot reach default: {', '.join(self.cannot_default)}."),
             (self.absorbing, f"Absorbing (never left): {', '.join(self.absorbing)}."),
@@ -58,10 +58,6 @@ class Diagnostics(Shown):
             (self.crossings, f"Default curves are out of order within 10 years: {crossings}."),
         )
         return tuple(line for found, line in lines if found)
-
-
-def _some(items: list[str]) -> str:
-    return ", ".join(items[:_LISTED]) + (f" and {len(items) - _LISTED} more" if len(items) > _LISTED else "")
 
 
 def diagnose(names: tuple[str, ...], generator: Floats, matrix: Floats | None, curves: Floats) -> Diagnostics:

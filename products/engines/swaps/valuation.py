@@ -19,6 +19,7 @@ import numpy as np
 from lattice.arrays import Floats
 from lattice.checks import number
 from lattice.curves.curve import Curve
+from lattice.display import first_few
 from lattice.errors import InputError, note, warn
 from lattice.portfolio.distribution import Distribution, Integrals, Kernel
 from lattice.portfolio.pool import Pool, checked_pool
@@ -249,6 +250,6 @@ def _report(swaps: Sequence[Swap], legs: Sequence[SwapLegs]) -> None:
             rare.append(f"{swap.label} ({each.hits})")
     if rare:
         warn(
-            f"few paths pay on {', '.join(rare[:8])}{', ...' * (len(rare) > 8)}, so neither price nor standard error "
-            "is reliable; use more paths, or importance sampling"
+            f"few paths pay on {first_few(rare)}, so neither price nor standard error is reliable; use more paths, or "
+            "importance sampling"
         )

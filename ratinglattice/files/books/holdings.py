@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from lattice.display import first_few
 from lattice.errors import note, warn
 from ratinglattice.files.books.columns import column_at
 from ratinglattice.files.tables import Table, is_missing
@@ -46,7 +47,7 @@ def bonds_only(table: Table, maturity: int) -> Table:
         dtype=bool,
     )
     if aside.any():
-        shown = ", ".join(quoted(names[row], 40) for row in np.flatnonzero(aside)[:4]) + ", ..." * int(aside.sum() > 4)
+        shown = first_few([quoted(names[row], 40) for row in np.flatnonzero(aside)[:5]], 4)
         table.note(f"cash and other holdings that are not bonds are set aside, {aside.sum():,} in all: {shown}")
     return table.take(rows=~aside)
 

@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
+from lattice.display import first_few
 from lattice.errors import warn
 from products.books.positions import BESIDE_A_SHEET
 from products.contracts.catalogue import TERMS
@@ -80,7 +81,7 @@ def _of_issuer(places: dict[str, list[int]], name: str | None) -> list[int]:
 
 def _report(book: Entries, other: Entries, matches: Sequence[Sequence[int]], names: Sequence[str]) -> None:
     unmatched = [name for name, places in zip(names, matches, strict=True) if not places]
-    listed = ", ".join(quoted(name, 30) for name in unmatched[:4]) + ", ..." * (len(unmatched) > 4)
+    listed = first_few([quoted(name, 30) for name in unmatched[:5]], 4)
     if len(unmatched) == len(names):
         raise other.table.error(f"none of its ids or issuers ({listed}) is in {book.table.source}; spell them alike")
     if unmatched:

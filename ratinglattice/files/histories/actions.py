@@ -8,6 +8,7 @@ import re
 import numpy as np
 
 from lattice.arrays import Bools, Ints
+from lattice.display import first_few
 from lattice.errors import InputError, note, suggest, warn
 from lattice.ratings.estimation.history import OUTLOOK_GROUPS, YEAR, RatingHistory, date_text, days_after
 from lattice.ratings.issuer import agency_named
@@ -17,7 +18,6 @@ from ratinglattice.files.histories.columns import CodedColumn, HistoryColumns
 from ratinglattice.files.histories.labels import JUNK, read_states
 from ratinglattice.files.tables import is_missing, looks_like_date, option, unused
 from ratinglattice.files.tables.dates import parse_dates
-from ratinglattice.files.tables.grid import first_few
 
 _NONE = OUTLOOK_GROUPS.index("none")
 _NO_OUTLOOK = re.compile(r"(?i)no|none|nm|false|0|not on watch|no outlook|nr|wr|withdrawn|rwr")

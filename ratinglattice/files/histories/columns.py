@@ -18,11 +18,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from lattice.arrays import Ints
+from lattice.display import first_few
 from lattice.errors import InputError, located, note, suggest
 from lattice.ratings.issuer import agency_named
 from ratinglattice.files.tables import Source, looks_like_date, read_table, unused
 from ratinglattice.files.tables.decoding import decode, read_bytes
-from ratinglattice.files.tables.grid import as_text, first_few, quoted
+from ratinglattice.files.tables.grid import as_text, quoted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -84,9 +85,9 @@ class HistoryColumns:
         column = self.by_role[role]
         firsts = rows[np.sort(np.unique(column.codes[rows], return_index=True)[1])]
         cells = [
-            f"{quoted(column.texts[column.codes[at]], 30)} in {self.row_word} {self.lines[at]}" for at in firsts[:4]
+            f"{quoted(column.texts[column.codes[at]], 30)} in {self.row_word} {self.lines[at]}" for at in firsts[:5]
         ]
-        return ", ".join(cells) + ", ..." * (len(firsts) > 4)
+        return first_few(cells, 4)
 
 
 def find_roles(header: Sequence[str], named: Mapping[str, str] | None = None) -> dict[str, list[int]]:

@@ -16,20 +16,12 @@ from lattice.curves.curve import Curve
 from lattice.curves.interpolation import Interpolation
 from lattice.curves.origin import SPREADS
 from lattice.curves.quotes import Compounding, Quote, SpreadQuote
+from lattice.display import abridged
 from lattice.errors import InputError, located, warn
 from lattice.plausibility import check_plausibility
 from lattice.ratings.scale import MAX_RATINGS
 from products.contracts.text import is_bare
-from ratinglattice.files.market.quotes.day import (
-    ASK_UNIT,
-    Quotes,
-    Unit,
-    choose_curve,
-    fractions,
-    gather,
-    listed,
-    on_date,
-)
+from ratinglattice.files.market.quotes.day import ASK_UNIT, Quotes, Unit, choose_curve, fractions, gather, on_date
 from ratinglattice.files.market.quotes.headings import TenorUnit, in_years, is_risk_free, parse_years, read_heading
 from ratinglattice.files.market.quotes.panel import Panel, choose_quotes, read_panel
 from ratinglattice.files.market.quotes.statements import contradictions, decided, title_date
@@ -257,7 +249,7 @@ class CurveSection(TableOptions):
         if len(quoted) > 1:
             best = next(filter(is_risk_free, panel.curves), panel.curves[0])
             raise panel.table.error(
-                f'holds several curves ({listed(panel.curves)}); choose one, as with column = "{best}" (--column)'
+                f'holds several curves ({abridged(panel.curves)}); choose one, as with column = "{best}" (--column)'
             )
         return next(iter(self._tabled(panel, date, rates).values()))
 

@@ -12,12 +12,12 @@ from pydantic import model_validator
 from lattice.curves.by_rating import report_crossings, spreads_on_scale
 from lattice.curves.curve import Curve
 from lattice.curves.origin import SPREADS
+from lattice.display import abridged
 from lattice.errors import InputError, collecting, located, note, warn
 from lattice.market import Market
 from lattice.ratings.labels import tidy
 from lattice.ratings.scale import Scale
 from ratinglattice.files.market.curve_sections import CurveSection, Level
-from ratinglattice.files.market.quotes.day import listed
 from ratinglattice.files.market.quotes.headings import is_risk_free
 from ratinglattice.files.market.quotes.panel import Panel
 from ratinglattice.files.tables import read_tables
@@ -96,7 +96,7 @@ class IssuerCurveSection(_SpreadSection):
         """The market with the curve of the issuer's bond prices."""
         fit, name = self._fit_prices(folder, market), self.name or self.column
         if name is None and len(fit.issuer_curves) > 1:
-            raise InputError(f'the prices are of {listed(list(fit.issuer_curves))}; choose one, with name = "..."')
+            raise InputError(f'the prices are of {abridged(list(fit.issuer_curves))}; choose one, with name = "..."')
         fit = fit if name is None else fit.only(name)
         curve, downgrades = next(iter(fit.issuer_curves.values())), None
         for row in fit.clauses.dropna(subset="downgrade_multiplier").itertuples():
@@ -160,9 +160,9 @@ class SpreadsSection(_SpreadSection):
             return panel
         if self.quote in SPREADS:
             warn(
-                f"{panel.table.source}: {listed(bases)} is left out and the rest are read as spreads; if they are "
+                f"{panel.table.source}: {abridged(bases)} is left out and the rest are read as spreads; if they are "
                 f'whole yields, set quote = "{self.quote}-yield"'
             )
         else:
-            note(f"{panel.table.source}: {listed(bases)} is not a rating, and is left out of the spreads")
+            note(f"{panel.table.source}: {abridged(bases)} is not a rating, and is left out of the spreads")
         return panel.only([name for name in panel.curves if name not in bases])

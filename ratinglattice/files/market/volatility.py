@@ -13,11 +13,11 @@ import numpy as np
 from lattice.curves import estimation
 from lattice.curves.estimation import Changes, Parameter, Sampling
 from lattice.curves.volatility import Volatility
-from lattice.display import Shown
+from lattice.display import Shown, abridged
 from lattice.errors import InputError, located, note, warn
 from lattice.ratings.labels import span_of
 from ratinglattice.files.market.curve_sections import TableOptions
-from ratinglattice.files.market.quotes.day import fractions, label, listed
+from ratinglattice.files.market.quotes.day import fractions, label
 from ratinglattice.files.market.quotes.headings import is_risk_free
 from ratinglattice.files.market.quotes.series import series_of
 from ratinglattice.files.market.quotes.statements import contradictions
@@ -225,7 +225,7 @@ def _quotes(kind: str, source: Source, settings: _Options) -> pd.DataFrame:
             warn(doubt.partition("; set")[0])
     values = fractions(panel, settings.unit if kind == "rates" else None, needed=kind == "rates")
     if empty := [name for name, column in zip(panel.table.header, values.T, strict=True) if np.isnan(column).all()]:
-        panel.table.note(f"there are no quotes under {listed(empty)}")
+        panel.table.note(f"there are no quotes under {abridged(empty)}")
     rows, columns = np.nonzero(~np.isnan(values))
     codes, names = pd.factorize(panel.names.ravel())
     if kind == "rates" and len(names) == 1 and panel.series:  # so that it joins a table with plain headings
@@ -261,7 +261,7 @@ def _joined(parts: list[pd.DataFrame], kind: str) -> pd.DataFrame:
 def _yields(history: pd.DataFrame, settings: _Options) -> pd.DataFrame:
     names = list(dict.fromkeys(name for name, _ in history.columns))
     if len(names) > 1:
-        raise InputError(f"rates: the history holds several curves ({listed(names)}); keep the default-free one")
+        raise InputError(f"rates: the history holds several curves ({abridged(names)}); keep the default-free one")
     if not -0.2 < history.min().min() <= history.max().max() < 1.5:
         raise InputError(
             f"rates: the yields run from {history.min().min():.0%} to {history.max().max():.0%}; check the unit"
@@ -280,7 +280,7 @@ def _log_spreads(history: pd.DataFrame) -> pd.DataFrame:
     names = list(dict.fromkeys(name for name, _ in history.columns))
     rated = [name for name in names if span_of(name)]
     if rated and len(rated) < len(names):
-        warn(f"spreads: left out {listed([name for name in names if name not in rated])}, which is not a rating")
+        warn(f"spreads: left out {abridged([name for name in names if name not in rated])}, which is not a rating")
     order = sorted(rated, key=lambda name: (span_of(name) or ())[:2]) or names
     history = history[
         sorted((key for key in history.columns if key[0] in order), key=lambda k: (order.index(k[0]), k[1]))

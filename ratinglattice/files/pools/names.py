@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from lattice.arrays import Floats
+from lattice.display import first_few
 from lattice.errors import InputError, located, suggest, warn
 from lattice.portfolio.pool import Pool
 from ratinglattice.files.pools.tables import PoolTableSection, tenor_in, without_summaries
 from ratinglattice.files.tables import Table, option
-from ratinglattice.files.tables.grid import first_few
 
 Tenor = float | datetime.date | None
 

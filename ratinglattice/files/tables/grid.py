@@ -68,11 +68,6 @@ def quoted(text: str, limit: int = 60) -> str:
     return f"'{line}'" if len(line) <= limit else f"'{line[: limit - 3]}...'"
 
 
-def first_few(items: Sequence[object], most: int = 8) -> str:
-    """A list for a message, cut short with dots."""
-    return ", ".join(map(str, items[:most])) + ", ..." * (len(items) > most)
-
-
 def check_size(cells: int) -> None:
     if cells > MAX_CELLS:
         raise InputError(f"holds more than the limit of {MAX_CELLS:,} cells; keep only the rows and columns needed")

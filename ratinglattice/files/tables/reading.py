@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from lattice.display import first_few
 from lattice.errors import InputError, located, note
 from ratinglattice.files.tables.decoding import decode, read_bytes
 from ratinglattice.files.tables.delimited import split_text
-from ratinglattice.files.tables.grid import Grid, Typed, check_size, file_and_sheet, first_few, option, quoted, unused
+from ratinglattice.files.tables.grid import Grid, Typed, check_size, file_and_sheet, option, quoted, unused
 from ratinglattice.files.tables.layout import Block, find_blocks
 from ratinglattice.files.tables.numbers import Cells
 from ratinglattice.files.tables.printed import read_described, read_literal

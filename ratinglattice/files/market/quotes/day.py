@@ -2,7 +2,6 @@
 
 import datetime
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -11,6 +10,7 @@ from pydantic import BeforeValidator
 
 from lattice.arrays import Floats
 from lattice.curves.origin import tenor_name
+from lattice.display import abridged
 from lattice.errors import InputError, suggest, warn
 from lattice.ratings.labels import span_of
 from ratinglattice.files.market.quotes.headings import read_heading
@@ -169,9 +169,9 @@ def gather(panel: Panel, values: Floats) -> dict[str, Quotes]:
     if not curves:
         raise table.error("every quote is missing; fill them in")
     if gaps:
-        table.note(f"there is no quote for {listed(gaps)}; the rest are used")
+        table.note(f"there is no quote for {abridged(gaps)}; the rest are used")
     if repeats:
-        table.note(f"the quotes for {listed(repeats)} are repeated, and are used once")
+        table.note(f"the quotes for {abridged(repeats)} are repeated, and are used once")
     if np.isnan(tenors).all():
         warn(f"{table.source}: gives no maturities, so each quote is held at every maturity")
     return curves
@@ -181,7 +181,3 @@ def label(name: str, tenor: float) -> str:
     """Such as "BBB 5y" or "3m"."""
     time = "" if np.isnan(tenor) else tenor_name(tenor)
     return f"{name} {time}".strip() or "the curve"
-
-
-def listed(words: Sequence[str], most: int = 8) -> str:
-    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")

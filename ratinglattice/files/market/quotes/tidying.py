@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from lattice.display import first_few
 from lattice.errors import warn
 from lattice.ratings.labels import span_of
 from ratinglattice.files.market.quotes.headings import middle_of, read_heading, tenor_of, unit_of_time
 from ratinglattice.files.market.quotes.series import series_of
 from ratinglattice.files.tables import Table, filled_down, is_missing, looks_like_date, looks_like_number
 from ratinglattice.files.tables.dates import month_named
-from ratinglattice.files.tables.grid import check_size, first_few
+from ratinglattice.files.tables.grid import check_size
 
 _SUMMARIES = {"total", "totals", "grand total", "sum", "average", "avg", "mean", "median", "min", "max", "stdev"}
 _FLAGS = re.compile(r"(?i)[ _](?:flags?|status)$")
