@@ -131,6 +131,11 @@ def is_default(label: str) -> bool:
     return all(_DEFAULT.fullmatch(part.strip()) for part in re.split(r"[/&,(]", plain(label).rstrip(")*")))
 
 
+def default_label(labels: Sequence[str]) -> str:
+    """The name of default beside these live ratings."""
+    return "Default" if "D" in labels else "D"
+
+
 def has_live_d(labels: Sequence[str]) -> bool:
     """On a user's own scale A, B, C, D, E, the letter D is a grade like the others."""
     names = {plain(label).upper() for label in labels}

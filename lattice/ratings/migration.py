@@ -15,7 +15,7 @@ from lattice.checks import number, numbers
 from lattice.display import Shown
 from lattice.errors import InputError, note, suggest, warn
 from lattice.ratings.chain import RatingChain
-from lattice.ratings.labels import is_default
+from lattice.ratings.labels import default_label, is_default
 from lattice.ratings.matrices import generators, rescaling
 from lattice.ratings.matrices.checks import aligned, checked_generator, checked_matrix, checked_period, per_rating
 from lattice.ratings.matrices.diagnostics import Diagnostics, diagnose
@@ -133,7 +133,7 @@ class Migration(Shown):
     @property
     def states(self) -> tuple[str, ...]:
         """The names of the rows and columns: the ratings, then default."""
-        return (*self.scale.labels, "Default" if "D" in self.scale.labels else "D")
+        return (*self.scale.labels, default_label(self.scale.labels))
 
     @property
     def fit_error(self) -> float:
@@ -175,11 +175,11 @@ class Migration(Shown):
 
     def matrix_table(self, horizon: float | None = None) -> pd.DataFrame:
         """The labelled probabilities over `horizon` years, by default the matrix's own period."""
-        return self._labelled(self.transition(self.period if horizon is None else horizon))
+        return state_table(self, self.transition(self.period if horizon is None else horizon))
 
     def generator_table(self) -> pd.DataFrame:
         """The labelled intensities a year."""
-        return self._labelled(self.generator)
+        return state_table(self, self.generator)
 
     def default_curves(self, years: Sequence[float] = (1, 2, 3, 5, 7, 10, 20, 30)) -> pd.DataFrame:
         """The cumulative probability of default, by rating (rows) and horizon in years (columns).
@@ -274,12 +274,13 @@ class Migration(Shown):
         )
         return replace(self, generator=generator, matrix=None if self.matrix is None else matrix, method=None)
 
-    def _labelled(self, values: Floats) -> pd.DataFrame:
-        import pandas as pd
 
-        return pd.DataFrame(
-            np.array(values), index=pd.Index(self.states, name="from"), columns=pd.Index(self.states, name="to")
-        )
+def state_table(migration: Migration, values: Floats) -> pd.DataFrame:
+    """A copy of figures from each state to each, with or without the row of default."""
+    import pandas as pd
+
+    rows = pd.Index(migration.states[: len(values)], name="from")
+    return pd.DataFrame(np.array(values), index=rows, columns=pd.Index(migration.states, name="to"))
 
 
 def _live(ratings: Scale | Iterable[str], values: ArrayLike) -> Scale:

@@ -9,6 +9,7 @@ import numpy as np
 from lattice.errors import InputError, note, warn
 from lattice.ratings.chain import RatingChain
 from lattice.ratings.issuer import AGENCY_NAMES, UNNAMED, IssuerRating, parse_rating
+from lattice.ratings.labels import default_label
 from lattice.ratings.scale import Scale
 
 Rating = str | Mapping[str, str] | IssuerRating
@@ -70,4 +71,4 @@ def state_labels(scale: Scale, agencies: tuple[str, ...], states: Iterable[Itera
 
 def spellings(scale: Scale, agency: str) -> tuple[str, ...]:
     """An agency's names for the ratings, then for default."""
-    return (*scale.spelled(agency), "Default" if "D" in scale.labels else "D")
+    return (*scale.spelled(agency), default_label(scale.labels))

@@ -20,6 +20,7 @@ from lattice.portfolio.migration.interacting import checked_migrations, report_m
 from lattice.portfolio.migration.pieces import by_time, forward_laws, spans
 from lattice.portfolio.processes import Nth, Process, Total
 from lattice.portfolio.sampling import STAGE, PathBatch, PoolSampler, Sampled, choose
+from lattice.ratings.labels import default_label
 from lattice.ratings.matrices.checks import checked_generator
 from lattice.ratings.migration import Migration
 from lattice.ratings.scale import Scale
@@ -59,6 +60,7 @@ class DependentMigrations(Distribution, Sampled):
     array([[0.819, 0.   , 0.181]])
     """
 
+    labels: tuple[str, ...] | None = None
     has_ratings = True
 
     def __init__(
@@ -69,7 +71,7 @@ class DependentMigrations(Distribution, Sampled):
         *,
         alpha: float = 0.0,
     ) -> None:
-        self._labels = labels_of(ratings)
+        self.labels = labels_of(ratings)
         self.scale = Scale.of(scale)
         start, width = starting_grades(self.scale, ratings), len(self.scale) + 1
         if width ** len(start) > MOST_STATES:
@@ -148,10 +150,6 @@ class DependentMigrations(Distribution, Sampled):
         return self._grades.shape[1]
 
     @property
-    def labels(self) -> tuple[str, ...] | None:
-        return self._labels
-
-    @property
     def kinks(self) -> Floats:
         return self._starts
 
@@ -163,7 +161,7 @@ class DependentMigrations(Distribution, Sampled):
         """The joint law of the ratings at a time, indexed by each firm's rating, with "D" for default."""
         import pandas as pd
 
-        labels = (*self.scale.labels, "Default" if "D" in self.scale.labels else "D")
+        labels = (*self.scale.labels, default_label(self.scale.labels))
         law = self._laws(horizons([time]))[0, :-1]
         firms = self.labels or [f"firm {i + 1}" for i in range(self.size)]
         index = pd.MultiIndex.from_product([labels] * self.size, names=firms)

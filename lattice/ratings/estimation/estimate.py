@@ -20,7 +20,7 @@ from lattice.ratings.estimation.estimators import Estimated
 from lattice.ratings.estimation.history import YEAR, RatingHistory, date_text
 from lattice.ratings.matrices.checks import checked_period
 from lattice.ratings.matrices.generators import balanced, exponential, logarithm
-from lattice.ratings.migration import Migration
+from lattice.ratings.migration import Migration, state_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -126,7 +126,7 @@ def estimate_from(
     if method == "duration":
         migration, found = _by_duration(history, period)
         found = found._replace(variance=estimators.duration_variance(migration.generator, found.exposure, period))
-        slowest, fastest = (_table(migration, bound) for bound in _intensity_bounds(found, history, confidence))
+        slowest, fastest = (state_table(migration, bound) for bound in _intensity_bounds(found, history, confidence))
     else:
         migration, found = _by_periods(history, method, period, forward)
     if not (seen := found.exposure > 0).all():
@@ -140,10 +140,10 @@ def estimate_from(
         sizes = intervals.effective_sizes(matrix, found.variance, sizes)
     absorbing = np.eye(len(matrix) + 1)[-1]
     lower, upper = (
-        _table(migration, np.vstack([bound, absorbing]))
+        state_table(migration, np.vstack([bound, absorbing]))
         for bound in intervals.for_shares(matrix, sizes * seen[:, None] * history.independence, confidence)
     )
-    counts = _table(migration, found.counts).astype(int)
+    counts = state_table(migration, found.counts).astype(int)
     exposure = counts.assign(exposure=found.exposure.round(6))["exposure"]
     return Estimate(migration, method, confidence, lower, upper, counts, exposure, slowest, fastest, history)
 
@@ -192,13 +192,6 @@ def _intensity_bounds(found: Estimated, history: RatingHistory, confidence: floa
     low, high = (bound / years for bound in intervals.for_counts(counts * history.independence, confidence))
     diagonal, absorbing = np.eye(*counts.shape) > 0, np.zeros(len(counts) + 1)
     return [np.vstack([np.where(diagonal, -other, own), absorbing]) for own, other in ((low, high), (high, low))]
-
-
-def _table(migration: Migration, values: Floats) -> pd.DataFrame:
-    import pandas as pd
-
-    rows = pd.Index(migration.states[: len(values)], name="from")
-    return pd.DataFrame(values, index=rows, columns=pd.Index(migration.states, name="to"))
 
 
 def _span(history: RatingHistory) -> str:
