@@ -1,4 +1,4 @@
-"""Array types shared by the models."""
+"""Array types shared by the models, and what keeps an object immutable."""
 
 from typing import Any
 
@@ -15,3 +15,9 @@ def frozen(values: ArrayLike, dtype: Any = float) -> NDArray[Any]:
     array = np.array(values, dtype=dtype)
     array.flags.writeable = False
     return array
+
+
+def set_fields(instance: object, **values: object) -> None:
+    """Fill in a frozen dataclass while it is being made."""
+    for name, value in values.items():
+        object.__setattr__(instance, name, value)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from lattice.arrays import Bools, Floats, frozen
+from lattice.arrays import Bools, Floats, frozen, set_fields
 from lattice.display import Shown
 from lattice.errors import InputError
 from lattice.numerics.binomial_factors import checked_correlation
@@ -70,8 +70,7 @@ class GridVolatility(ForwardVolatility, Shown):
                 f"{len(risk_free)}; give both one value a period"
             )
         correlation = checked_correlation(self.correlation, len(inter_rating) + 1, _A_FACTOR_A_CURVE)
-        for name, value in (("risk_free", risk_free), ("inter_rating", inter_rating), ("correlation", correlation)):
-            object.__setattr__(self, name, value)
+        set_fields(self, risk_free=risk_free, inter_rating=inter_rating, correlation=correlation)
 
     @property
     def state_dependent(self) -> bool:
@@ -129,7 +128,7 @@ class VolatilityFunction(ForwardVolatility):
             raise InputError(f"factors is {self.factors!r}; give the number of spread factors, from 1 to 100")
         if self.correlation is not None:
             rows = len(self.correlation) if hasattr(self.correlation, "__len__") else 0
-            object.__setattr__(self, "correlation", self.factors_for(max(rows - 1, 1))[0])
+            set_fields(self, correlation=self.factors_for(max(rows - 1, 1))[0])
 
     def factors_for(self, ratings: int) -> tuple[Floats, Bools]:
         size = 1 + (self.factors or ratings)

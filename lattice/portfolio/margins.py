@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lattice.arrays import Floats
+from lattice.arrays import Floats, set_fields
 from lattice.checks import number, whole
 from lattice.curves.curve import Curve
 from lattice.errors import InputError
@@ -40,8 +40,11 @@ class Hazards:
             for place, each in enumerate(hazards, 1)
         )
         whole("the number of hazards", len(given), 1, MOST_NAMES)
-        object.__setattr__(self, "given", given)
-        object.__setattr__(self, "labels", labels)
+        set_fields(self, given=given, labels=labels)
+
+    @classmethod
+    def of(cls, hazards: Iterable[Curve | float] | Hazards) -> Hazards:
+        return hazards if isinstance(hazards, Hazards) else cls(hazards)
 
     def __len__(self) -> int:
         return len(self.given)

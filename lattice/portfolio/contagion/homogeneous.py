@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from lattice.arrays import Floats, Ints, frozen
+from lattice.arrays import Floats, Ints, frozen, set_fields
 from lattice.checks import numbers, whole
 from lattice.errors import InputError
 from lattice.portfolio.checks import MOST_NAMES
@@ -74,9 +74,8 @@ class HomogeneousContagion(DefaultChain):
             raise InputError(
                 f"jumps take the intensity to {rates[bad][0]:g} after {bad.argmax()} defaults; keep it from 0 to 1e20"
             )
-        fields = {"base": float(first), "jumps": steps, "partition": ends, "form": form, "sizes": frozen([size], int)}
-        for key, value in {**fields, "by_count": frozen(np.append(np.maximum(rates, 0.0), 0.0))}.items():
-            object.__setattr__(self, key, value)
+        set_fields(self, base=float(first), jumps=steps, partition=ends, form=form, sizes=frozen([size], int))
+        set_fields(self, by_count=frozen(np.append(np.maximum(rates, 0.0), 0.0)))
 
     def intensities(self, counts: Ints, time: float = 0.0) -> Floats:
         return self.by_count[counts]

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lattice.arrays import Floats, Ints, frozen
+from lattice.arrays import Floats, Ints, frozen, set_fields
 from lattice.checks import numbers, whole
 from lattice.errors import InputError, suggest
 from lattice.portfolio.checks import MOST_NAMES, aligned, labels_of
@@ -50,7 +50,7 @@ class Contagion(DefaultChain):
     jumps: Floats
     form: Form
     sizes: Ints
-    _labels: tuple[str, ...] | None = field(repr=False)
+    labels: tuple[str, ...] | None = field(default=None, repr=False)
 
     def __init__(
         self,
@@ -69,14 +69,8 @@ class Contagion(DefaultChain):
         matrix = numbers("jumps", jumps, -LARGEST_RATE, LARGEST_RATE, counts.shape * 2)
         # A name cannot suffer from its own default.
         matrix = frozen(matrix - np.diag(matrix.diagonal() * (counts == 1)))
-        for key, value in {"base": rates, "jumps": matrix, "form": form, "sizes": counts}.items():
-            object.__setattr__(self, key, value)
-        object.__setattr__(self, "_labels", labels if sizes is None else None)
+        set_fields(self, base=rates, jumps=matrix, form=form, sizes=counts, labels=labels if sizes is None else None)
         self._check_sign()
-
-    @property
-    def labels(self) -> tuple[str, ...] | None:
-        return self._labels
 
     def intensities(self, counts: Ints, time: float = 0.0) -> Floats:
         if self.form == "additive":
@@ -128,11 +122,9 @@ class GeneralContagion(DefaultChain):
     def __init__(
         self, sizes: Sequence[int] | Ints, intensity: Callable[..., ArrayLike], *, time_dependent: bool = False
     ) -> None:
-        object.__setattr__(self, "time_dependent", bool(time_dependent))
         if not callable(intensity):
             raise InputError(f"intensity is {intensity!r}; give a function of the counts of defaults")
-        object.__setattr__(self, "sizes", _group_sizes(sizes))
-        object.__setattr__(self, "intensity", intensity)
+        set_fields(self, sizes=_group_sizes(sizes), intensity=intensity, time_dependent=bool(time_dependent))
 
     def intensities(self, counts: Ints, time: float = 0.0) -> Floats:
         rates = np.asarray(self.intensity(counts, time) if self.time_dependent else self.intensity(counts), dtype=float)

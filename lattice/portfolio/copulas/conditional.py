@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lattice.arrays import Floats
+from lattice.arrays import Floats, set_fields
 from lattice.curves.curve import Curve
 from lattice.errors import InputError
 from lattice.portfolio.checks import SIMULATE, aligned, labels_of
@@ -62,9 +62,8 @@ class ConditionallyIndependent(JointSurvival):
         margins, single = Hazards(keyed), len(factors.parts) == 1
         if len(margins) != len(checked):
             raise InputError(f"there are {len(margins)} hazards and {len(checked)} loadings; give one of each a name")
-        object.__setattr__(self, "loadings", checked[:, 0] if single else checked)
-        object.__setattr__(self, "factor", factors.parts[0] if single else factors.parts)
-        object.__setattr__(self, "hazards", margins)
+        factor = factors.parts[0] if single else factors.parts
+        set_fields(self, loadings=checked[:, 0] if single else checked, factor=factor, hazards=margins)
 
     @property
     def factors(self) -> FactorSet:

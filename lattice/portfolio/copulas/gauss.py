@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from lattice.arrays import Floats
+from lattice.arrays import Floats, set_fields
 from lattice.checks import numbers
 from lattice.curves.curve import Curve
 from lattice.errors import InputError, warn
@@ -62,13 +62,12 @@ class GaussCopula(_Interpolated):
     correlation: Floats
 
     def __init__(self, hazards: Iterable[Curve | float] | Hazards, correlation: ArrayLike) -> None:
-        margins = hazards if isinstance(hazards, Hazards) else Hazards(hazards)
+        margins = Hazards.of(hazards)
         if hasattr(correlation, "columns"):
             raise InputError("correlation is a table, but this copula has one factor; give one number, or one a name")
         by_name = aligned("correlation", correlation, margins.labels)
         checked = numbers("correlation", by_name, 0.0, MOST_CORRELATION, (len(margins),))
-        object.__setattr__(self, "hazards", margins)
-        object.__setattr__(self, "correlation", checked)
+        set_fields(self, hazards=margins, correlation=checked)
 
     def expected(self, processes: Sequence[Process], times: Floats) -> Floats:
         means, defaulted = np.zeros((len(processes), len(times))), self.hazards.defaulted(times)
@@ -167,9 +166,7 @@ class BaseCorrelation(_Interpolated):
         if hasattr(given, "keys") and set(given.keys()) == set(points.tolist()):
             given = [given[point] for point in points.tolist()]
         checked = numbers("correlations", aligned("correlations", given, None), 0.0, MOST_CORRELATION, points.shape)
-        object.__setattr__(self, "hazards", hazards if isinstance(hazards, Hazards) else Hazards(hazards))
-        object.__setattr__(self, "detachments", points)
-        object.__setattr__(self, "correlations", checked)
+        set_fields(self, hazards=Hazards.of(hazards), detachments=points, correlations=checked)
 
     def expected(self, processes: Sequence[Process], times: Floats) -> Floats:
         return np.array([self._mean(process, times) for process in processes])

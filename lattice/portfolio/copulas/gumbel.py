@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lattice.arrays import Floats, Ints
+from lattice.arrays import Floats, Ints, set_fields
 from lattice.checks import number
 from lattice.curves.curve import Curve
 from lattice.portfolio.copulas.joint_survival import JointSurvival
@@ -32,8 +32,7 @@ class GumbelCopula(JointSurvival):
     theta: float
 
     def __init__(self, hazards: Iterable[Curve | float] | Hazards, theta: float) -> None:
-        object.__setattr__(self, "hazards", hazards if isinstance(hazards, Hazards) else Hazards(hazards))
-        object.__setattr__(self, "theta", number("theta", theta, 1.0, MOST_THETA))
+        set_fields(self, hazards=Hazards.of(hazards), theta=number("theta", theta, 1.0, MOST_THETA))
 
     def all_survive(self, subsets: Floats, times: Floats) -> Floats:
         return np.exp(-((subsets @ self.hazards.integral(times) ** self.theta) ** (1 / self.theta)))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lattice.arrays import Floats, Ints
+from lattice.arrays import Floats, Ints, set_fields
 from lattice.checks import whole
 from lattice.errors import InputError, warn
 from lattice.numerics.uniformisation import Uniformised
@@ -54,7 +54,7 @@ class IndependentRatings(Distribution, Sampled):
     states: Ints
     starts: Floats
     chains: tuple[RatingChain, ...]
-    _labels: tuple[str, ...] | None
+    labels: tuple[str, ...] | None = None
 
     has_ratings = True
 
@@ -66,9 +66,7 @@ class IndependentRatings(Distribution, Sampled):
         listed = [ratings] if isinstance(ratings, str) else aligned("ratings", ratings, labels)
         states = np.array([find_state(chains[0], rating) for rating in listed])
         whole("the number of ratings", len(states), 1, MOST_NAMES)
-        fields = {"chain": chains[0], "states": states, "starts": starts, "chains": chains, "_labels": labels}
-        for key, value in fields.items():
-            object.__setattr__(self, key, value)
+        set_fields(self, chain=chains[0], states=states, starts=starts, chains=chains, labels=labels)
 
     def _facts(self) -> Mapping[str, Any]:
         return {"ratings": ", ".join(self.chain.labels[state] for state in self.states)}
@@ -76,10 +74,6 @@ class IndependentRatings(Distribution, Sampled):
     @property
     def size(self) -> int:
         return len(self.states)
-
-    @property
-    def labels(self) -> tuple[str, ...] | None:
-        return self._labels
 
     @property
     def kinks(self) -> Floats:

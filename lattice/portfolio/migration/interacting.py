@@ -22,7 +22,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lattice.arrays import Floats, Ints, frozen
+from lattice.arrays import Floats, Ints, frozen, set_fields
 from lattice.checks import number, numbers, whole
 from lattice.display import Shown
 from lattice.errors import InputError, located, warn
@@ -128,20 +128,19 @@ class InteractingMigrations(Sampled, Shown):
         start = starting_grades(self.today.scale, aligned("ratings", self.ratings, labels))
         counted = HomogeneousContagion(len(start), 1.0, self.jumps, partition=self.partition)
         weights = 1 / len(parts) if self.loadings is None else aligned("loadings", self.loadings, None)
-        checked = {
-            "ratings": tuple(self.today.scale.labels[grade] for grade in start),
-            "scales": numbers("scales", aligned("scales", self.scales, labels), 0.0, LARGEST_SCALE, start.shape),
-            "factor": parts if len(parts) > 1 else parts[0],
-            "loadings": numbers("loadings", weights, 0.0, LARGEST_SCALE, (len(parts),)),
-            "contagion": number("contagion", self.contagion, -5.0, 5.0),
-            "jumps": counted.jumps,
-            "alpha": number("alpha", self.alpha, 0.0, 1.0),
-            "labels": labels,
-            "_start": start,
-            "_after_defaults": counted.by_count,
-        }
-        for key, value in checked.items():
-            object.__setattr__(self, key, value)
+        set_fields(
+            self,
+            ratings=tuple(self.today.scale.labels[grade] for grade in start),
+            scales=numbers("scales", aligned("scales", self.scales, labels), 0.0, LARGEST_SCALE, start.shape),
+            factor=parts if len(parts) > 1 else parts[0],
+            loadings=numbers("loadings", weights, 0.0, LARGEST_SCALE, (len(parts),)),
+            contagion=number("contagion", self.contagion, -5.0, 5.0),
+            jumps=counted.jumps,
+            alpha=number("alpha", self.alpha, 0.0, 1.0),
+            labels=labels,
+            _start=start,
+            _after_defaults=counted.by_count,
+        )
 
     @classmethod
     def two_state(
