@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lattice.arrays import Floats, Ints
 from lattice.hjm.model import CalibratedModel
@@ -130,14 +131,15 @@ class Case:
 
     @cached_property
     def final_zero(self) -> Claim:
-        return self.zero(self.claim.maturity)
+        return self.zero([0.0, self.claim.maturity])
 
-    def zero(self, maturity: float) -> Claim:
-        size = len(self.market.chain)
+    def zero(self, times: ArrayLike) -> Claim:
+        """A zero to the last of `times`, with a period of no coupon between each two."""
+        dates, size = np.asarray(times), len(self.market.chain)
         return Claim(
-            times=np.array([0.0, maturity]),
-            fractions=np.zeros(1),
-            rates=np.zeros((1, 1, size)),
+            times=dates,
+            fractions=np.zeros(len(dates) - 1),
+            rates=np.zeros((len(dates) - 1, 1, size)),
             update=np.zeros((1, size), dtype=np.intp),
         )
 

@@ -1,7 +1,6 @@
 """Whether discounted prices are martingales, and the factors move as the model says."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -105,7 +104,6 @@ def rolled_back_bond(case: Case) -> Outcome:
 
 
 def total_probability(case: Case) -> Outcome:
-    whole = replace(case.final_zero, redemption=FACE)
-    values = closed_form(whole, Timeline.of(case.market), Curve.flat(0.0), 1.0)
+    values = closed_form(case.final_zero, Timeline.of(case.market), Curve.flat(0.0), 1.0)
     detail = "with no interest, 100 paid at default or else at maturity is worth 100, from every state"
     return Outcome(largest(values - FACE), 1e-8, PRICE, detail)

@@ -17,13 +17,12 @@ from lattice.portfolio.margins import OnHazards
 from lattice.portfolio.simulation.estimates import MOST_NAME_PATHS, Simulation
 from products.contracts.swaps import CDS, IndexSwap, KthToDefault, Swap, Tranche
 from products.engines.swaps.premiums import years_to
-from products.engines.swaps.valuation import SwapBook, SwapLegs
+from products.engines.swaps.valuation import FEW_PATHS, SwapBook, SwapLegs
 from products.measures.swaps.calibration import QuoteFit, SwapQuotes
 from validation.checks.case import NotApplicable, Outcome, largest
 
 _NOTIONAL, _ERRORS = "of notional", "standard errors"
 _DEVIATIONS = 4.5  # over 20 legs, a right model passes this in all but one run of 7,000
-_FEW_PATHS = 30
 _STEPS = 200
 _GIVEN = {"partition", "detachments"}  # among the parameters of a fit
 
@@ -151,7 +150,7 @@ def second_method(case: PoolCase) -> Outcome:
         others, detail = case.book.legs(simulation), f"{paths:,} simulated paths"
     scores = []
     for pair in zip(case.legs, others, strict=True):
-        if all(legs.hits is None or legs.hits >= _FEW_PATHS for legs in pair):
+        if all(legs.hits is None or legs.hits >= FEW_PATHS for legs in pair):
             variances = sum(legs.covariance.diagonal() for legs in pair if legs.covariance is not None)
             apart = np.array([pair[0].protection - pair[1].protection, pair[0].annuity - pair[1].annuity])
             scores.append(apart / np.sqrt(variances + 1e-18))

@@ -75,12 +75,7 @@ def tree_zeros(case: Case) -> Outcome:
     dates = case.tree().times
     times = dates[_spread_out(len(dates) - 1)]
     # A period for each of the tree's dates, so that each zero is rolled back through the bond's own nodes.
-    engine = []
-    for time in times:
-        zero, ends = case.zero(time), dates[dates <= time]
-        periods = len(ends) - 1
-        stepped = replace(zero, times=ends, fractions=np.zeros(periods), rates=zero.rates.repeat(periods, axis=0))
-        engine.append(case.value(stepped))
+    engine = [case.value(case.zero(dates[dates <= time])) for time in times]
     error = _zero_table(case, case.labels(), times, FACE * case.curve_zeros(times), np.array(engine).T)
     return Outcome(error, 1e-8, PRICE, "each rating's zeros, rolled back through the tree, less its curve")
 
@@ -88,7 +83,8 @@ def tree_zeros(case: Case) -> Outcome:
 def markov_zeros(case: Case) -> Outcome:
     market, times = case.market, case.claim.times[_spread_out(len(case.claim.fractions))]
     safe = Timeline.constant(replace(market.chain, default=np.zeros(len(market.chain))))
-    engine = np.array([[closed_form(case.zero(time), safe, market.rates, 0.0)[case.central] for time in times]])
+    zeros = (case.zero([0.0, time]) for time in times)
+    engine = np.array([[closed_form(zero, safe, market.rates, 0.0)[case.central] for zero in zeros]])
     error = _zero_table(case, ["default-free"], times, FACE * market.rates.discount(times)[None], engine)
     return Outcome(error, 1e-8, PRICE, "zeros of an issuer that migrates but cannot default, less the curve")
 

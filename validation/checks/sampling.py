@@ -108,14 +108,7 @@ def _subject(case: Case) -> str:
 
 def simulated_zero(case: Case) -> Outcome:
     engine = _plain(case, case.paths, _seed(case, 1))
-    claim = case.final_zero
-    if case.abilities.dates_set_steps:  # on the bond's own dates
-        claim = replace(
-            claim,
-            times=case.claim.times,
-            fractions=0 * case.claim.fractions,
-            rates=np.zeros((len(case.claim.fractions), *claim.update.shape)),
-        )
+    claim = case.zero(case.claim.times) if case.abilities.dates_set_steps else case.final_zero  # on the bond's dates
     score, gap = _compare(case, "zero, plain", engine, claim, _unseen(case, case.paths))
     detail = f"the mean discounted payoff of the issuer's zero to maturity, on {case.paths:,} paths, against its price"
     return Outcome(score, limit(case), _SCORE, f"{detail}. {gap}")

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _LEAST_ANNUITY = 1e-9
-_FEW_PATHS = 30
+FEW_PATHS = 30
 _DRAWS_AT_ONCE = 2**20
 
 Riskless = tuple[float, float, float]
@@ -246,7 +246,7 @@ def _report(swaps: Sequence[Swap], legs: Sequence[SwapLegs]) -> None:
             warn(f"{problem}; read its upfront")
         if swap.running is None and swap.notional != 1:
             warn(f"the notional of {swap.label} has no effect: at its fair spread it is worth 0; give it running")
-        if each.hits is not None and each.hits < _FEW_PATHS:
+        if each.hits is not None and each.hits < FEW_PATHS:
             rare.append(f"{swap.label} ({each.hits})")
     if rare:
         warn(
