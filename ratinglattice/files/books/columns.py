@@ -7,12 +7,12 @@ import re
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from lattice.ratings.issuer import AGENCIES
 from products.contracts.catalogue import TERMS
 from ratinglattice.files.tables import Table
 from ratinglattice.files.tables.grid import quoted
 
-AGENCY_COLUMNS = ("sp", "moodys", "fitch")
-OUTLOOK_COLUMNS = tuple(f"{agency}_outlook" for agency in AGENCY_COLUMNS)
+OUTLOOK_COLUMNS = tuple(f"{agency}_outlook" for agency in AGENCIES)
 POSITION_COLUMNS = {
     "id": "Text that names the position, kept as written. An ISIN or CUSIP column stands in for it.",
     "terms": "The path of a term sheet, relative to the book, in place of the columns of simple terms.",
@@ -22,7 +22,7 @@ POSITION_COLUMNS = {
     "outlook": "The issuer's outlook or watch: positive, stable, negative, watch-positive or watch-negative.",
     "price": "A clean market price per 100 of face.",
     "yield": "A street yield to maturity, which stands in for a blank price.",
-    **dict.fromkeys(AGENCY_COLUMNS, "One agency's rating. These columns stand in for a blank `rating`."),
+    **dict.fromkeys(AGENCIES, "One agency's rating. These columns stand in for a blank `rating`."),
     **dict.fromkeys(OUTLOOK_COLUMNS, "One agency's outlook. These columns stand in for a blank `outlook`."),
 }
 
@@ -51,7 +51,7 @@ _OTHER_NAMES = {
     "sp": ("sprating", "ratingsp", "sandp", "standardpoors"),
     "moodys": ("moodysrating", "ratingmoodys"),
     "fitch": ("fitchrating", "ratingfitch"),
-    **{f"{agency}_outlook": (f"rating{agency}outlook", f"outlook{agency}") for agency in AGENCY_COLUMNS},
+    **{f"{agency}_outlook": (f"rating{agency}outlook", f"outlook{agency}") for agency in AGENCIES},
     "maturity": ("maturitydate", "finalmaturity"),
     "issue": ("accrualdate", "interestaccrualdate", "intaccrualdate", "dateddate", "issuedate"),
     "first_coupon": ("firstcoupondate",),

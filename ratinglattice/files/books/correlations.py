@@ -29,7 +29,10 @@ def read_correlation(given: Any, issuers: Sequence[str]) -> float | pd.DataFrame
         values = table[table.index].to_numpy()
         table = table[table.index].copy()
         table[:] = np.where(np.isnan(values), values.T, values)
-        _check_whole(table, "fill it, or the cell across the diagonal")
+        for row, column in np.argwhere(table.isna().to_numpy())[:1]:
+            place = f"row {table.index[row]!r:.60}, column {table.columns[column]!r:.60}"
+            remedy = "fill it, or the cell across the diagonal"
+            raise InputError(f"{table.attrs['source']}: the correlation in {place} is blank; {remedy}")
     return table
 
 
@@ -61,9 +64,3 @@ def _named_numbers(source: Source, issuers: Sequence[str]) -> pd.DataFrame:
     frame = pd.DataFrame(values, down, across)
     frame.attrs["source"] = name
     return frame
-
-
-def _check_whole(table: pd.DataFrame, remedy: str) -> None:
-    for row, column in np.argwhere(table.isna().to_numpy())[:1]:
-        place = f"row {table.index[row]!r:.60}, column {table.columns[column]!r:.60}"
-        raise InputError(f"{table.attrs['source']}: the correlation in {place} is blank; {remedy}")

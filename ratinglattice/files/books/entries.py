@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lattice.errors import InputError
+from lattice.ratings.issuer import AGENCIES
 from products.books.positions import BESIDE_A_SHEET
 from products.claims.bond import Bond
 from products.contracts.catalogue import TERMS
 from ratinglattice.files.books.cells import BookCells
-from ratinglattice.files.books.columns import AGENCY_COLUMNS, OUTLOOK_COLUMNS, Column
+from ratinglattice.files.books.columns import OUTLOOK_COLUMNS, Column
 from ratinglattice.files.books.unread import check_unread
 from ratinglattice.files.contracts.option import read_contract
 from ratinglattice.files.tables import Source, Table
@@ -28,7 +29,7 @@ _KINDS = {
     "price": "price",
     "yield": "rate",
     "outlook": "text",
-    **dict.fromkeys((*AGENCY_COLUMNS, *OUTLOOK_COLUMNS), "text"),
+    **dict.fromkeys((*AGENCIES, *OUTLOOK_COLUMNS), "text"),
 }
 
 

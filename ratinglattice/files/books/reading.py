@@ -10,12 +10,13 @@ import numpy as np
 
 from lattice.arrays import Floats
 from lattice.errors import located, warn
+from lattice.ratings.issuer import AGENCIES
 from products.books.positions import Book, check_size
 from products.claims.claim import FACE
 from products.contracts.catalogue import TERMS
 from products.contracts.checks import FrozenTable
 from ratinglattice.files.books import holdings, joining
-from ratinglattice.files.books.columns import AGENCY_COLUMNS, OUTLOOK_COLUMNS, Column, column_at, find_columns, require
+from ratinglattice.files.books.columns import OUTLOOK_COLUMNS, Column, column_at, find_columns, require
 from ratinglattice.files.books.entries import Entries, TermSheets, read_entries
 from ratinglattice.files.books.identifiers import read_ids
 from ratinglattice.files.books.layout import book_table, stated_date
@@ -95,7 +96,7 @@ def read_book(
     return Book(
         ids=ids,
         faces=faces,
-        ratings=_or_by_agency(entries, "rating", AGENCY_COLUMNS),
+        ratings=_or_by_agency(entries, "rating", AGENCIES),
         sheets=values.get("terms", [None] * count),
         terms={name: column for name, column in values.items() if name in TERMS},
         issuers=holdings.merged_issuers(values["issuer"], found.source) if "issuer" in values else None,
@@ -145,9 +146,7 @@ def _or_by_agency(entries: Entries, name: str, columns: Sequence[str]) -> list[A
     """Each position's rating or outlook, or else those in its agencies' `columns`."""
     found, unused = list(entries.values.get(name, [None] * len(entries.table))), 0
     agencies = {
-        agency: entries.values[own]
-        for agency, own in zip(AGENCY_COLUMNS, columns, strict=True)
-        if own in entries.values
+        agency: entries.values[own] for agency, own in zip(AGENCIES, columns, strict=True) if own in entries.values
     }
     for row, stated in enumerate(found if agencies else ()):
         if given := {agency: str(cells[row]) for agency, cells in agencies.items() if cells[row]}:

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from lattice.errors import warn
+from lattice.ratings.issuer import AGENCIES
 from products.contracts.catalogue import TERMS
 from ratinglattice.files.books.cells import BookCells
 from ratinglattice.files.books.columns import IDENTIFIERS, Column, key_of, nearest
@@ -41,13 +42,13 @@ def check_unread(
     """Refuse the rows that fill a possible term, report the other columns, and return all their text by heading."""
     table, taken = cells.table, {column.at for column in columns.values()}
     others = [at for at, heading in enumerate(table.header) if heading and at not in taken]
-    listed = []
+    listed, unrated = [], columns.keys().isdisjoint(("rating", *AGENCIES))
     for at in others:
         heading, key = table.header[at], key_of(table.header[at])
         if heading.startswith("_") or key in IDENTIFIERS or (key in CURRENCIES and is_holdings(table)):
             continue
         close = nearest(heading, columns)
-        if close == "rating" or ("rating" in key and "operating" not in key and not _rated(columns)):
+        if close == "rating" or ("rating" in key and "operating" not in key and unrated):
             raise table.error(f"the column {quoted(heading)} is not one that a book has; {_remedy('rating')}", row=-1)
         if close in TERMS or close == "terms" or (_TERM.search(key) and not _FIGURE.search(key)):
             filled = {text for text in set(table.text(at)) if not is_missing(text) and not _PLAIN.fullmatch(text)}
@@ -61,10 +62,6 @@ def check_unread(
     if listed:
         warn(f"{table.source}: these columns are not read: {', '.join(listed)}")
     return {table.header[at]: table.text(at) for at in others}
-
-
-def _rated(columns: Mapping[str, Column]) -> bool:
-    return not columns.keys().isdisjoint(("rating", "sp", "moodys", "fitch"))
 
 
 def _refuse(

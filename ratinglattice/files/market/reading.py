@@ -83,9 +83,8 @@ class MarketFile(Section):
         for name, section in data.items():
             for key in {"recovery", "recovery_of", "step"} & set(section) if isinstance(section, Mapping) else ():
                 raise InputError(f"{key} stands under [{name}]; move it to the top of the file, before any [section]")
-        for key in (
-            {"rating", "outlook", "view"} & set(data["issuer"]) if isinstance(data.get("issuer"), Mapping) else ()
-        ):
+        issuer = data.get("issuer")
+        for key in {"rating", "outlook", "view"} & set(issuer) if isinstance(issuer, Mapping) else ():
             raise InputError(f"issuer.{key} belongs to the term sheet; move it to the [issuer] there")
         data = dict(data)
         if hasattr(data.get("migration"), "iloc"):
