@@ -56,13 +56,10 @@ class Node(Shown):
             return {}
         prices, alive = model.move(self.level, self._prices, self._step).children(), self._alive @ self._live
         stem, discounted = f"{self.path}/" if self.level else "", self.state_price * float(self._prices[0, 0, 0])
+        branches, level = model.branching[self.level], self.level + 1
         return {
-            label: Node(
-                stem + label, self.level + 1, self.probability * p, discounted * p, model, prices[..., [b]], alive
-            )
-            for b, (label, p) in enumerate(
-                zip(model.branching[self.level].labels, model.branching[self.level].probabilities.tolist(), strict=True)
-            )
+            label: Node(stem + label, level, self.probability * p, discounted * p, model, prices[..., [b]], alive)
+            for b, (label, p) in enumerate(zip(branches.labels, branches.probabilities.tolist(), strict=True))
         }
 
     @property

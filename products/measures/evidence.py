@@ -117,15 +117,10 @@ def _stages(pricing: Pricing) -> Iterator[tuple[str, str, Source, Issuer]]:
         words = (f"{name} ({AGENCY_NAMES[agency]})" if agency else name for agency, name in issuer.outlooks)
         yield "outlook", ", ".join(words), shared, known
     if own and market.issuer_spread is not None:
-        mine, usual = (
-            float(curve.zero_rate(TENOR)) for curve in (market.issuer_spread, market.state_spread(issuer.state))
-        )
-        yield (
-            "own spread",
-            f"{mine / BP:.0f} bp, against {usual / BP:.0f} for its rating: it trades like {own}",
-            source,
-            known,
-        )
+        mine = float(market.issuer_spread.zero_rate(TENOR))
+        usual = float(market.state_spread(issuer.state).zero_rate(TENOR))
+        detail = f"{mine / BP:.0f} bp, against {usual / BP:.0f} for its rating: it trades like {own}"
+        yield "own spread", detail, source, known
     if issuer.downgrades != 1:
         known = replace(known, downgrades=issuer.downgrades)
         yield "multiplier", f"downgrades at {issuer.downgrades:.3g} times their rate", source, known
@@ -153,12 +148,9 @@ def _premia_in_words(market: Market, method: str) -> str:
 def triggered(claim: Claim, plain: Claim, start: int) -> Bools:
     """(M, S) where the clause is in force: a coupon is above the plain bond's, or a downgrade has opened a right."""
     base = plain.rates[:, plain.update[plain.memory, start], start]
-    above = (claim.rates > base[:, None, None] + 1e-12) & (claim.rates != claim.rates[:, :1, :1]).any(axis=(1, 2))[
-        :, None, None
-    ]
-    return np.any(
-        [above.any(axis=0), *(right.allowed for right in claim.exercises if right.allowed is not None)], axis=0
-    )
+    linked = (claim.rates != claim.rates[:, :1, :1]).any(axis=(1, 2))
+    above = (claim.rates > base[:, None, None] + 1e-12)[linked].any(axis=0)
+    return np.any([above, *(right.allowed for right in claim.exercises if right.allowed is not None)], axis=0)
 
 
 def trigger_chances(

@@ -64,10 +64,8 @@ def _pair_of_each_rating(claim: Claim, model: CalibratedModel, start: int, pairs
     """The pair reached by going straight to the rating, or else the first with that rating; -1 if there is none."""
     found = []
     for state in model.market.chain.agreed.tolist():
-        direct, others = (
-            int(pairs.enter(claim.update[claim.memory, start], state)),
-            np.flatnonzero(pairs.state == state),
-        )
+        direct = int(pairs.enter(claim.update[claim.memory, start], state))
+        others = np.flatnonzero(pairs.state == state)
         found.append(direct if direct >= 0 or not len(others) else int(others[0]))
     return found
 

@@ -99,9 +99,8 @@ def option_adjusted_spread(
 
         return _root(excess, 0.0, SPREADS, unreachable, rising=False)
 
-    return _for_each_rating(
-        "option_adjusted_spread", _for_spreads(exact_pricing(bond, market, engine, rating), over), solve
-    )
+    prepared = _for_spreads(exact_pricing(bond, market, engine, rating), over)
+    return _for_each_rating("option_adjusted_spread", prepared, solve)
 
 
 def par_coupon(
@@ -352,8 +351,6 @@ def _base_rate(bond: Bond, coupon: Coupon, pricing: Pricing) -> float:
         return coupon.rate
     kept = {key: getattr(coupon, key) for key in ("by_rating", "split", "among", "withdrawn", "unrated", "floating")}
     table = Coupon(**kept, fixing=0.0 if coupon.floating else None)
-    claim, start = (
-        replace(bond, coupon=table, drawn=1.0).claim(pricing.market.chain, pricing.market.date),
-        pricing.starts[0],
-    )
+    claim = replace(bond, coupon=table, drawn=1.0).claim(pricing.market.chain, pricing.market.date)
+    start = pricing.starts[0]
     return float(claim.rates[-1, claim.update[claim.memory, start], start])

@@ -127,10 +127,8 @@ def _small_tree(pricing: Pricing) -> bool:
     abilities = pricing.engine.abilities
     if not abilities.dates_set_steps or abilities.simulated or len(pricing.market.scale) > 3:
         return False
-    return (
-        len(tree_times(pricing.market, claim_dates(pricing.claim), getattr(pricing.engine, "step", None)))
-        <= _MOST_TREE_PERIODS + 1
-    )
+    times = tree_times(pricing.market, claim_dates(pricing.claim), getattr(pricing.engine, "step", None))
+    return len(times) <= _MOST_TREE_PERIODS + 1
 
 
 def _central(pricing: Pricing) -> int:
@@ -198,9 +196,8 @@ def _regions(pricing: Pricing) -> list[ExerciseRegion]:
             f"the region of exercise is found on the lattice, not by {pricing.engine.name}; use --engine lattice"
         )
     engine = cast(Lattice, pricing.engine) if pricing.engine.abilities.refinable else Lattice()
-    return exercise_regions(
-        pricing.claim, model_of(pricing.own_source(len(pricing.starts) // 2)), _central(pricing), engine
-    )
+    model = model_of(pricing.own_source(len(pricing.starts) // 2))
+    return exercise_regions(pricing.claim, model, _central(pricing), engine)
 
 
 def _exercise(axes: Axes, region: ExerciseRegion, labels: tuple[str, ...]) -> None:

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from ratinglattice.files.pools.reading import PoolResult
 
 _PRICES = "Prices are per 100 of face, at settlement. Yields and spreads are fractions."
+_SWAP_PRICES = "Legs and upfronts are fractions of notional, and spreads are fractions a year."
 
 
 class Subject(NamedTuple):
@@ -112,11 +113,7 @@ def pool_subject(result: PoolResult) -> Subject:
             f"The model is {file.kind}, with its parameters {fitted}.",
         ],
         facts={"longest maturity": f"{file.horizon:.4g} years", "market quotes": str(len(file.quotes))},
-        prices={
-            "Legs and upfronts are fractions of notional, and spreads are fractions a year.": result.results.dropna(
-                axis=1, how="all"
-            ).reset_index()
-        },
+        prices={_SWAP_PRICES: result.results.dropna(axis=1, how="all").reset_index()},
         market={"names": str(len(file.pool))},
         assumptions=pool_assumptions(file.kind),
         drawers={"The pool": lambda: plot_pool(result)},
@@ -161,9 +158,8 @@ def _rights(claim: Claim, kind: str) -> str:
 def _market_facts(pricing: Pricing) -> dict[str, str]:
     market = pricing.market
     found: dict[str, object] = {"ratings": len(market.scale), "states": len(market.chain)}
-    found["recovery"] = (
-        market if pricing.engine.abilities.curves else replace(market, spreads=None)
-    ).recovery_in_words()
+    as_used = market if pricing.engine.abilities.curves else replace(market, spreads=None)
+    found["recovery"] = as_used.recovery_in_words()
     if pricing.engine.abilities.curves and isinstance(market.volatility, Volatility):
         found |= {f"volatility.{key}": value for key, value in asdict(market.volatility).items()}
     return {key: f"{value:g}" if isinstance(value, float) else str(value) for key, value in found.items()}

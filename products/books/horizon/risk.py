@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lattice.arrays import Ints
+from lattice.arrays import Ints, set_fields
 from lattice.checks import number, numbers, whole
 from lattice.errors import InputError, ModelWarning, progress, suggest, warn
 from lattice.market import Market
@@ -80,8 +80,7 @@ class Settings:
         if copula == "student":
             checked["degrees"] = number("degrees", 5.0 if self.degrees is None else self.degrees, 1.0, 10_000.0)
         whole("the number of levels", len(checked["levels"]), 1, MAX_LEVELS)
-        for key, value in checked.items():
-            object.__setattr__(self, key, value)
+        set_fields(self, **checked)
 
 
 def book_at_horizon(

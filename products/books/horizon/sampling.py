@@ -111,10 +111,8 @@ class CopulaSampler:
 
     def _shared(self, block: int, rows: Ints) -> _Shared:
         size, count, rng = block_size(len(self.legs)), len(self.shifts), np.random.default_rng([self.seed, block])
-        keys, chosen = (
-            rng.bit_generator.random_raw(2),
-            np.maximum(rng.integers(2 * count, size=size) - count + 1, 0)[rows],
-        )
+        keys = rng.bit_generator.random_raw(2)
+        chosen = np.maximum(rng.integers(2 * count, size=size) - count + 1, 0)[rows]
         shifts, shrinks = np.append(0.0, self.shifts), np.append(1.0, self.shrinks)
         factors = rng.standard_normal((size, len(self.direction)))[rows] + shifts[chosen, None] * self.direction
         ratios = (factors @ self.direction)[:, None] * shifts - shifts**2 / 2

@@ -180,10 +180,8 @@ def _moments(
     slope = float((sampled * control).sum() / size) if exact and size > 0 else 0.0
     table = drawn.products[..., v] - slope * (drawn.chances[..., v] - legs.chances) * legs.gains[..., v]
     covariances = (table[legs.leg] * (legs.values[..., v] - means[:, None])).sum(axis=1)
-    deviation, noise = (
-        float(np.sqrt(max(covariances.sum(), 0.0))),
-        float((sampled - slope * control).std(ddof=1) / root),
-    )
+    deviation = float(np.sqrt(max(covariances.sum(), 0.0)))
+    noise = float((sampled - slope * control).std(ddof=1) / root)
     totals = {
         "mean": float(means.sum()),
         "mean_stderr": 0.0 if exact else float(gains.std(ddof=1) / root),

@@ -25,9 +25,8 @@ def quickest_induction(model: TreeModel, claim: Claim, pairs: MemoryStates) -> T
     """The induction that builds the fewest nodes for this claim."""
     linear = not claim.exercises and (claim.floating is None or not claim.floating.any())
     steady = all(branches is model.branches for branches in model.branching)
-    merge = (
-        linear and steady and model.volatility.separable and len(model.branches) <= 256
-    )  # merging takes B x B numbers
+    few = len(model.branches) <= 256  # merging takes B x B numbers
+    merge = linear and steady and model.volatility.separable and few
     return (SpreadInduction if merge else TreeInduction)(model, claim, pairs)
 
 

@@ -134,11 +134,8 @@ def fit_bonds(
         ratings = fitted.rating_curves()
         _report(results, fitted)
     curves = {name: fitted.curve(group) for group, name in enumerate(names)}
-    by_issuer = (
-        results.dropna(subset="residual_bp")
-        .assign(square=lambda frame: frame["residual_bp"] ** 2, held=lambda frame: frame["held_out_bp"] ** 2)
-        .groupby("issuer", sort=False)
-    )
+    squares = results.assign(square=results["residual_bp"] ** 2, held=results["held_out_bp"] ** 2)
+    by_issuer = squares.dropna(subset="residual_bp").groupby("issuer", sort=False)
     issuers = pd.DataFrame(
         {
             "bonds": by_issuer.size(),

@@ -123,14 +123,11 @@ def _show(fitted: PriceFit) -> None:
         rows, title = results[results["outlier"] | results["error"].notna()], "Outliers and errors"
     rows = rows.assign(outlier=rows["outlier"].map({True: "yes", False: None}))
     rows = rows.drop(columns=["issuer", "rating"] if len(issuers) == 1 else "rating").dropna(axis="columns", how="all")
+    by_rating = fitted.spreads(by_rating=True).filter(["1y", "2y", "5y", "10y", "30y"])
     shown = (
         (issuers.reset_index(), "Issuers", ".1f"),
         (rows, title, dict.fromkeys(rows, "z.1f") | {"price": ".3f", "model_price": ".3f"}),
-        (
-            fitted.spreads(by_rating=True).filter(["1y", "2y", "5y", "10y", "30y"]).reset_index(),
-            "Zero spreads (bp)",
-            ".0f",
-        ),
+        (by_rating.reset_index(), "Zero spreads (bp)", ".0f"),
         (
             fitted.clauses.drop(columns=["remark", "reached"]).reset_index(),
             "What the market pays for the clause, in running bp",
