@@ -35,7 +35,6 @@ from products.contracts.issuer_terms import MULTIPLIER, OUTLOOKS, RATINGS, SENIO
 from products.contracts.payments import Fee, Repayment, ordinal
 from products.contracts.text import parse_settlement
 
-FREQUENCIES = (1, 2, 3, 4, 6, 12)
 _FREQUENCY_WORDS = {"annual": 1, "semiannual": 2, "semi-annual": 2, "quarterly": 4, "monthly": 12}
 _SAME_TIME = 1e-9
 _NAMING = ("agencies", "split", "falls_away_agencies", "among")  # the terms that can name an agency
@@ -65,7 +64,7 @@ PERPETUAL = _Never(math.inf)
 def _frequency(key: str, value: Any) -> int:
     count = _FREQUENCY_WORDS.get(value.strip().lower(), value) if isinstance(value, str) else value
     count = int(count) if isinstance(count, str) and count.strip().isdecimal() else count
-    if checks.number(key, count, "2") not in FREQUENCIES:
+    if checks.number(key, count, "2") not in checks.FREQUENCIES:
         raise InputError(f"frequency is {value}; give 1, 2, 3, 4, 6 or 12 coupons a year")
     return int(count)
 

@@ -14,6 +14,7 @@ from lattice.errors import InputError, suggest
 from products.contracts.text import parse_date, parse_rate, parse_tenor
 
 MAX_YEARS = 100
+FREQUENCIES = (1, 2, 3, 4, 6, 12)
 
 When = float | datetime.date
 """Years from today, or a date."""
@@ -156,11 +157,6 @@ def flag(key: str, value: Any) -> bool:
     if not isinstance(found, Hashable) or found not in (0, 1):
         raise InputError(f"{key} is {value!r:.40}; give true or false")
     return bool(found)
-
-
-def flags(terms: object, *keys: str) -> None:
-    for key in keys:
-        store(terms, key, flag(key, getattr(terms, key)))
 
 
 def listed(value: Any) -> tuple[Any, ...]:

@@ -17,7 +17,6 @@ from lattice.portfolio.processes import Exposure, Layer, Nth, Total
 from products.contracts import checks
 from products.contracts.text import parse_date, parse_rate, parse_tenor
 
-FREQUENCIES = (1, 2, 3, 4, 6, 12)
 ScheduleName = Literal["standard", "equal"]
 PremiumBase = Literal["survivors", "notional-less-loss"]
 _WRITTEN = ("maturity", "running", "upfront", "attach", "detach", "payment", "survival_payment")  # may be text
@@ -72,8 +71,8 @@ class Swap(ABC, Shown):
             checks.store(self, "maturity", checks.date("maturity", self.maturity))
         else:
             checks.store(self, "maturity", number("maturity", self.maturity, _SHORTEST, LONGEST))
-        if whole("frequency", self.frequency, 1) not in FREQUENCIES:
-            raise InputError(f"frequency is {self.frequency}; use one of {', '.join(map(str, FREQUENCIES))} a year")
+        if whole("frequency", self.frequency, 1) not in checks.FREQUENCIES:
+            raise InputError(f"frequency is {self.frequency}; use one of 1, 2, 3, 4, 6, 12 a year")
         if self.running is not None:
             number("running, a fraction a year,", self.running, 0.0, 10.0)
         if self.upfront is not None:
@@ -81,7 +80,7 @@ class Swap(ABC, Shown):
             if self.running is None:
                 raise InputError(f"upfront is {self.upfront:g} but there is no running premium; give one, or 0")
         number("notional", self.notional, -1e18, 1e18)
-        checks.flags(self, "accrued")
+        checks.store(self, "accrued", checks.flag("accrued", self.accrued))
         checks.choice("schedule", self.schedule or "", get_args(ScheduleName))
         whole("settlement_days", self.settlement_days, 0, 30)
 
@@ -222,7 +221,7 @@ class Tranche(_OnNames):
     def __post_init__(self) -> None:
         super().__post_init__()
         _check_band(self.attach, self.detach)
-        checks.flags(self, "amortise")
+        checks.store(self, "amortise", checks.flag("amortise", self.amortise))
 
     @property
     def label(self) -> str:
