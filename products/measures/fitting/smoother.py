@@ -39,14 +39,13 @@ class Smoothed(NamedTuple):
     ----------
     spreads : (G, K) zero spreads.
     premia, premium_errors : (G,) one more parameter of each group, and its standard error.
-    misses, held_out : (N,) each bond's spread less the fit's, with the bond and without; NaN if nothing else fits it.
+    held_out : (N,) each bond's spread less that of the fit without it; NaN if nothing else fits it.
     scatter, trust : (G,) the variance of the quotes, and (N,) the share of its weight that each has kept.
     """
 
     spreads: Floats
     premia: Floats
     premium_errors: Floats
-    misses: Floats
     held_out: Floats
     outliers: Bools
     scatter: Floats
@@ -117,11 +116,8 @@ def smooth(
         trust = trust * np.exp(0.5 * change * (turn > _TRIMMING + 1))
     spreads, judged = KNEE * np.sinh(x[:, :size]), doubt < 25 * KNEE**2 * width / shape
     outliers = judged & (scores > _OUTLIER) & (np.abs(held_out) > _LEAST_MISS) & (sizes[groups] > 2)
-    miss = misses(spreads[groups], KNEE * x[groups, size])[0]
     errors = KNEE * np.sqrt(covariance[:, size, size])
-    return Smoothed(
-        spreads, KNEE * x[:, size], errors, miss, np.where(judged, held_out, np.nan), outliers, scatter, trust
-    )
+    return Smoothed(spreads, KNEE * x[:, size], errors, np.where(judged, held_out, np.nan), outliers, scatter, trust)
 
 
 def _posterior(
