@@ -77,7 +77,7 @@ class Uniformised:
     def quadrature(self, edges: ArrayLike) -> tuple[Floats, Floats]:
         """Gauss nodes and weights that integrate the chain's probabilities to rounding, never across an edge."""
         ends = np.unique(edges)
-        cuts = [np.linspace(*piece, math.ceil(self.rate * np.ptp(piece) / 6) + 1)[1:] for piece in pairwise(ends)]
+        cuts = [np.linspace(a, b, math.ceil(self.rate * (b - a) / 6) + 1)[1:] for a, b in pairwise(ends)]
         points = np.concatenate([ends[:1], *cuts])
         half = np.diff(points)[:, None] / 2
         return (points[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()

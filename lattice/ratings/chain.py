@@ -57,7 +57,9 @@ class RatingChain:
         """`rates` as a sparse array."""
         from scipy.sparse import csr_array
 
-        return csr_array(self.rates)
+        kept = np.flatnonzero(self.rates != 0)  # several times faster than scipy's own search of a dense array
+        starts = kept.searchsorted(len(self) * np.arange(len(self) + 1))
+        return csr_array((self.rates.take(kept), kept % len(self), starts), self.rates.shape)
 
     @cached_property
     def survival_conditioned(self) -> Floats:

@@ -46,14 +46,21 @@ class JointMoves:
         log_h = self.grades @ np.array(exponents)
         return replace(self, rate=self.rate * np.exp(log_h[self.target] - log_h[self.source]))
 
-    def among(self, states: Ints) -> tuple[Floats, Floats]:
-        """(S, S) intensities between some states, and (S,) those of leaving them."""
+    def among(self, states: Ints) -> Floats:
+        """(S, S) intensities between some states."""
         size = len(states)
-        position = np.full(len(self.grades), size)
+        position = np.full(len(self.grades), -1)
         position[states] = np.arange(size)
-        cells = position[self.source] * (size + 1) + position[self.target]
-        rates = np.bincount(cells, self.rate, (size + 1) ** 2).reshape(size + 1, -1).astype(float, copy=False)
-        return np.ascontiguousarray(rates[:-1, :-1]), rates[:-1, -1].copy()
+        source, target = position[self.source], position[self.target]
+        inside = (source >= 0) & (target >= 0)
+        rates = np.bincount((source * size + target)[inside], self.rate[inside], size**2)
+        return rates.reshape(size, size).astype(float, copy=False)
+
+    def leaving(self, states: Ints) -> Floats:
+        """(S,) intensities from each of some states to all the others."""
+        outside = np.ones(len(self.grades))
+        outside[states] = 0.0
+        return np.bincount(self.source, self.rate * outside[self.target], len(self.grades))[states].astype(float)
 
 
 def intensities(generator: Floats) -> Floats:
@@ -75,13 +82,13 @@ def into_same_rating(rows: Floats, grades: Ints, alpha: Floats) -> tuple[Ints, I
     two intensities, which is (48). The rest of each intensity is a single move.
     """
     count = rows.shape[1]
-    rank = np.argsort(np.argsort(rows, axis=1), axis=1)
-    layers = np.diff(np.sort(rows, axis=1), axis=1, prepend=0.0) * alpha
+    tops = np.sort(rows, axis=1)
+    layers = np.diff(tops, axis=1, prepend=0.0) * alpha
     # The top layer has one agency in it, so it joins that agency's single move.
-    singles = rows * (1 - alpha) + layers[:, -1:] * (rank == count - 1)
+    singles = rows * (1 - alpha) + layers[:, -1:] * (rows == tops[:, -1:])
     shared, layer, goal = np.nonzero(layers[:, :-1])
     alone, agency, end = np.nonzero(singles)
-    together = np.where(rank[shared, :, goal] >= layer[:, None], goal[:, None], grades[shared])
+    together = np.where(rows[shared, :, goal] >= tops[shared, layer, goal, None], goal[:, None], grades[shared])
     apart = np.where(np.arange(count) == agency[:, None], end[:, None], grades[alone])
     rates = np.concatenate([layers[shared, layer, goal], singles[alone, agency, end]])
     return np.concatenate([shared, alone]), np.vstack([together, apart]), rates

@@ -227,8 +227,11 @@ class JointMigration(Shown):
 
         A multiplier may also be (A, K), with a row for each agency.
         """
-        generators = np.array([margin.generator for margin in self.margins])
-        return self._chain(self._join(multiplied(generators, self.scale, premia, down, up, default)))
+        rates = multiplied(self._rates, self.scale, premia, down, up, default)
+        moves = self._moves if np.array_equal(rates, self._rates) else self._join(rates)
+        labels, grades, weights = self._states
+        defaults = moves.leaving(self._live)  # no move leaves the live states but for a default
+        return RatingChain(self.scale, labels, self.agencies, grades, moves.among(self._live), defaults, weights)
 
     def with_margins(self, margins: Sequence[Migration]) -> JointMigration:
         """The same construction on other migrations, given in the order of `margins`."""
@@ -257,7 +260,7 @@ class JointMigration(Shown):
             kept = np.union1d(self._live, kept[(grades == len(self.scale)).any(axis=1)])
         names = [np.take(spellings(self.scale, agency), grades[kept, n]) for n, agency in enumerate(self.agencies)]
         states = pd.MultiIndex.from_arrays(names, names=self.agencies)
-        return pd.DataFrame(balanced(self._join(self._rates, kept).among(kept)[0]), index=states, columns=states)
+        return pd.DataFrame(balanced(self._join(self._rates, kept).among(kept)), index=states, columns=states)
 
     def mapping(self) -> pd.DataFrame:
         """For each rating of the common scale, the ratings of each agency's own scale that it stands for."""
@@ -305,16 +308,18 @@ class JointMigration(Shown):
     def _first_default_note(self) -> str:
         if self.offset is not None:
             return ""
-        chain = self._chain(self._moves.tilted(*-np.array(self.measure_change or [0.0] * len(self.agencies))))
-        own = np.array([margin.generator[chain.grades[:, side], -1] for side, margin in enumerate(self.margins)])
-        excess = chain.default - own.max(axis=0)
+        moves = self._moves if self.measure_change is None else self._moves.tilted(*-np.array(self.measure_change))
+        labels, grades, _ = self._states
+        default = moves.leaving(self._live)
+        own = np.array([margin.generator[grades[:, side], -1] for side, margin in enumerate(self.margins)])
+        excess = default - own.max(axis=0)
         at = int(excess.argmax())
         if excess[at] <= 1e-12:
             return ""
         rates = (f"{rate:.2%} ({AGENCY_NAMES[agency]})" for agency, rate in zip(self.agencies, own[:, at], strict=True))
         return (
             "the issuer defaults when the first agency says so, which is more often than any does alone: in "
-            f"{chain.labels[at]} the copula gives {chain.default[at]:.2%} a year, against {' and '.join(rates)}"
+            f"{labels[at]} the copula gives {default[at]:.2%} a year, against {' and '.join(rates)}"
         )
 
     @property
@@ -358,18 +363,13 @@ class JointMigration(Shown):
     def _states(self) -> tuple[tuple[str, ...], Ints, Floats]:
         """The labels, grades and curve weights of the chain's states."""
         size, grades = len(self.scale), self._moves.grades[self._live]
-        labels = state_labels(self.scale, self.agencies, grades.tolist())
+        labels = state_labels(self.scale, self.agencies, grades)
         if self.offset is not None:
             for state in size + np.flatnonzero(grades[size:, 0] == grades[size:, 1]):
                 labels[state] += f" (offset {OFFSETS[state // size]:+d})"
         columns = {"average": slice(None), "better": slice(1), "worse": slice(-1, None)}[self.split_spread]
         weights = np.eye(size)[np.sort(grades, axis=1)[:, columns]].mean(axis=1)
         return tuple(labels), frozen(grades, np.intp), frozen(weights)
-
-    def _chain(self, moves: JointMoves) -> RatingChain:
-        labels, grades, weights = self._states
-        rates, default = moves.among(self._live)  # no move leaves the live states but for a default
-        return RatingChain(self.scale, labels, self.agencies, grades, rates, default, weights)
 
 
 def _checked_change(values: object, count: int) -> tuple[float, ...]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lattice.errors import InputError, note, warn
 from lattice.ratings.chain import RatingChain
@@ -57,16 +58,17 @@ def find_grades(scale: Scale, rating: Rating, agencies: tuple[str, ...]) -> tupl
 
 def state_label(scale: Scale, agencies: tuple[str, ...], grades: Iterable[int]) -> str:
     """A state's name, each rating in its agency's spelling. It reads back as the same state."""
-    return state_labels(scale, agencies, [grades])[0]
+    return state_labels(scale, agencies, [list(grades)])[0]
 
 
-def state_labels(scale: Scale, agencies: tuple[str, ...], states: Iterable[Iterable[int]]) -> list[str]:
+def state_labels(scale: Scale, agencies: tuple[str, ...], states: ArrayLike) -> list[str]:
     """The names of many states. An agency that is left out before Fitch keeps its place: BB+/-/BB."""
+    grades = np.transpose(states)
     if agencies == (UNNAMED,):
-        return [scale.labels[grade] for (grade,) in states]
-    names = [spellings(scale, agency) for agency in agencies]
+        return [scale.labels[grade] for grade in grades[0]]
+    names = [np.take(spellings(scale, agency), own).tolist() for agency, own in zip(agencies, grades, strict=True)]
     form = "/".join("{}" if agency in agencies else "-" for agency in AGENCY_NAMES).removesuffix("/-")
-    return [form.format(*(name[grade] for name, grade in zip(names, grades, strict=True))) for grades in states]
+    return [form.format(*state) for state in zip(*names, strict=True)]
 
 
 def spellings(scale: Scale, agency: str) -> tuple[str, ...]:
