@@ -62,7 +62,7 @@ def test_the_programme_pulls_split_ratings_together():
 
 def test_margins_hold_under_premia():
     joint, premia = joined(), np.array([0.5, 3.0, 1.0, 2.0])
-    check = check_margins(balanced(joint._join(joint._rates * np.append(premia, 1)[:, None]).among(np.arange(25))[0]))
+    check = check_margins(balanced(joint._join(joint._rates * np.append(premia, 1)[:, None]).among(np.arange(25))))
     assert check.holds
     assert check.sp.to_numpy()[:-1] == pytest.approx(premia[:, None] * SP.generator[:-1], abs=1e-14)
 

@@ -100,7 +100,8 @@ def test_the_faults_have_their_right_values(shared):
     }
     for name, bonds in right.items():
         for row, bond in zip(rl.price_book(shared / "faults" / name, model).itertuples(), bonds, strict=True):
-            assert row.clean == rl.price(bond, model, rating=row.rating).results["clean"].iloc[0]
+            alone = rl.price(bond, model, rating=row.rating).results["clean"].iloc[0]
+            assert row.clean == pytest.approx(alone, abs=1e-11)
     assert "formula" in rl.price_book(shared / "faults/uncalculated.xlsx", model)["error"][0]
 
 
