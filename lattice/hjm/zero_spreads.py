@@ -50,7 +50,10 @@ class ZeroSpreads:
         count, size = len(self.maturities), len(process.chain)
         by_node = np.zeros((len(self.times), count, size, size))
         keys = step_keys(process.migration, self.times, edges)
-        by_matrix = {key: np.zeros((count, size * size, size)) for key in keys}
+        distinct = list(dict.fromkeys(keys))
+        generators = np.array([length * process.migration.generator(piece) for _, piece, length in distinct])
+        rows = dict(zip(distinct, _row_derivatives(generators), strict=True))
+        by_move, run = np.zeros((count, size, len(edges), 2 * size)), []
         reached = np.tile(self.factor.one[:, None, None] * np.eye(size), (count, 1, 1, 1))  # (M, Y, start, K)
         exposure = np.ascontiguousarray(process.exposure.T)
         for i, first in enumerate(self.first_alive):
@@ -61,15 +64,16 @@ class ZeroSpreads:
             alive = len(owed[i + 1])
             reached = reached[-alive:] * discounts[i][-alive:, :, None]
             moved = self.factor.steps[i] @ reached.reshape(alive, -1, size * size)
-            by_matrix[keys[i]][-alive:] += moved.transpose(0, 2, 1) @ owed[i + 1]
+            run.append((moved, owed[i + 1]))
+            if keys[i + 1 : i + 2] != [keys[i]] or self.first_alive[i + 2] != self.first_alive[i + 1]:
+                # Steps with one matrix and the same zeros alive share the derivative by that matrix.
+                before, after = (np.concatenate(parts, axis=1) for parts in zip(*run, strict=True))
+                by_matrix, run = (before.transpose(0, 2, 1) @ after).reshape(alive * size, -1), []
+                by_move[-alive:, :, keys[i][0]] += (by_matrix @ rows[keys[i]].T).reshape(alive, size, -1)
             reached = (moved.reshape(-1, size) @ migration[i]).reshape(reached.shape)
 
         basis = interpolated(process.knots, np.eye(len(process.knots)), self.times)
         by_level = -(basis.T @ by_node.reshape(len(basis), -1)).reshape(-1, count, size, size).transpose(1, 2, 0, 3)
-        by_move = np.zeros((count * size, len(edges), 2 * size))
-        for (place, piece, length), weights in by_matrix.items():
-            rows = _row_derivatives(length * process.migration.generator(piece))
-            by_move[:, place] += weights.reshape(count * size, -1) @ rows.T
         scale = (-1 / (self.maturities[:, None] * (self.factor.one @ owed[0])))[..., None, None]
         by_move = by_move.reshape(count, size, len(edges), 2, size)
         return self._spreads(owed[0]), scale * by_level, scale[..., None] * by_move
@@ -102,18 +106,19 @@ def step_keys(timed: TimedChain, times: Floats, edges: Floats) -> list[tuple[int
     return list(zip(places.tolist(), pieces.tolist(), np.round(np.diff(times), 12).tolist(), strict=True))
 
 
-def _row_derivatives(matrix: Floats) -> Floats:
-    """(2 K, K K) derivative of exp(matrix) by the logarithm of each row's downgrades, and then of its upgrades.
+def _row_derivatives(matrices: Floats) -> Floats:
+    """(n, 2 K, K K) derivatives of each exp(matrix) by the logarithm of each row's downgrades, then of its upgrades.
 
     For the part R of row k, it is the integral of exp(u matrix)[:, k] (R exp((1 - u) matrix)) over u in (0, 1), an
     entire function, which a Gauss rule with a few more points than the matrix's norm sums to rounding.
     """
-    points, weights = _gauss(4 + int(min(2 * np.abs(matrix.diagonal()).max(), 100)))
-    partial = exponential(points[:, None, None] * matrix)
-    parts = np.array([np.triu(matrix, 1), np.tril(matrix, -1)])
-    parts -= parts.sum(axis=2, keepdims=True) * np.eye(len(matrix))
-    left, right = partial * weights[:, None, None], parts[:, None] @ partial[::-1]
-    return (left.transpose(2, 1, 0) @ right.transpose(0, 2, 1, 3)).reshape(2 * len(matrix), -1)
+    count, size, _ = matrices.shape
+    points, weights = _gauss(4 + int(min(2 * np.abs(matrices).max(), 100)))
+    partial = exponential(points[:, None, None] * matrices[:, None])
+    parts = np.stack([np.triu(matrices, 1), np.tril(matrices, -1)], axis=1)
+    parts -= parts.sum(axis=3, keepdims=True) * np.eye(size)
+    left, right = partial * weights[:, None, None], parts[:, :, None] @ partial[:, None, ::-1]
+    return (left.transpose(0, 3, 2, 1)[:, None] @ right.transpose(0, 1, 3, 2, 4)).reshape(count, 2 * size, -1)
 
 
 @functools.cache

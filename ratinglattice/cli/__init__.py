@@ -50,6 +50,8 @@ def application(modules: Iterable[str] = _MODULES) -> typer.Typer:
 def main() -> None:
     # Imports make many objects and next to no garbage. Looking for it then, and again at exit, is a tenth of a price.
     gc.set_threshold(100_000)
+    # Once glibc has freed a block this large, it keeps the memory of smaller arrays and spares their page faults.
+    bytes(30_000_000)
     wanted = [module for module in _MODULES if [module.rpartition(".")[2]] == sys.argv[1:2]]
     try:
         application(wanted or _MODULES)(prog_name="ratinglattice")

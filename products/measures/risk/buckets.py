@@ -17,7 +17,6 @@ from lattice.curves.curve import Curve
 from lattice.errors import InputError, progress
 from lattice.market import Market
 from products.claims.claim import SAME_TIME
-from products.engines.markov.timed_defaults import TimedDefaults
 from products.measures.pricing import Pricing
 from products.measures.risk.bumps import BP, shift_rates, shift_spreads, zero_shift
 from products.measures.risk.refits import curves_only
@@ -82,6 +81,8 @@ def _dv01(pricing: Pricing, bump: Bump, step: float) -> Floats:
 
 
 def _markov_dv01(pricing: Pricing, keys: Floats, last: float, step: float) -> Floats:
+    from products.engines.markov.timed_defaults import TimedDefaults  # with scipy, which the lattice can do without
+
     engines = (TimedDefaults(_up_to(keys, last, amount)) for amount in (-step, step))
     fallen, risen = (revalued(replace(pricing, engine=engine), pricing.source) for engine in engines)
     return (fallen - risen) * (BP / 2 / step)
