@@ -5,8 +5,6 @@ second level. The two lengths are Simpson's weights, which leaves an error of fo
 second order that is of the size of the squared spread.
 """
 
-import math
-from collections.abc import Iterator
 from functools import reduce
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -84,7 +82,7 @@ class RiskySteps:
         self.factors = factors = FactorSteps(process.dynamics, grid.times)
         self.thin = SpectralLattice(factors, *axes)
         self._lattices, self._spans = {axes[1].order: self.thin}, dict[tuple[int, int], Floats]()
-        self.migration = _migration_steps(process.migration, memo, grid.times, chain)
+        self.migration = migration_steps(process.migration, memo, grid.times, chain)
         spreads = process.short_spreads(grid.times[:, None], self.thin.spread_factor())
         self.spreads = spreads.transpose(0, 2, 1).take(pairs.state, axis=1)[..., None]
         self.before = np.exp(np.maximum(-grid.first[:, None, None, None] * self.spreads[:-1], -_MOST_DECAY))
@@ -98,24 +96,17 @@ class RiskySteps:
 
     def _log_zeros(self) -> Floats:
         """(n + 1,) the logarithms of the issuer's zero prices over the default-free ones, by a forward pass."""
-        totals = [1.0]
-        self.reached = self.todays_mass()
-        for level, (mass, total) in enumerate(self.masses(), 1):
-            totals.append(total)
-            if level == self.reach:
-                self.reached = mass / total
-        return np.log(totals).cumsum() + np.append(0.0, self.convexity.cumsum())
-
-    def masses(self) -> Iterator[tuple[Floats, float]]:
-        """For each level after today: (N, Y, Z) where a total of 1 on the level before goes, and how much is left."""
-        mass, total, moving = self.todays_mass(), 1.0, len(self.pairs) > 1
+        self.reached = mass = self.todays_mass()
+        totals, moving = [1.0], len(self.pairs) > 1
         for level, (before, migration, after) in enumerate(zip(self.before, self.migration, self.after, strict=True)):
-            mass = self.thin.forward(level, mass * (before / total))
+            mass = self.thin.forward(level, mass * (before / totals[-1]))
             if moving:
                 mass = (migration.T @ mass.reshape(len(mass), -1)).reshape(mass.shape)
             mass *= after
-            total = float(np.add.reduce(mass, axis=None))
-            yield mass, total
+            totals.append(float(np.add.reduce(mass, axis=None)))
+            if level + 1 == self.reach:
+                self.reached = mass / totals[-1]
+        return np.log(totals).cumsum() + np.append(0.0, self.convexity.cumsum())
 
     def todays_mass(self) -> Floats:
         mass = np.zeros((len(self.pairs), *self.thin.shape))
@@ -145,6 +136,8 @@ class Rollback:
     Attributes
     ----------
     shift : (n + 1,) the integral of the spread, common to all states, with which the nodes match the issuer's curve.
+    fitted : (n + 1,) the levels at which they do; those in the middle of one of Simpson's panels are less exact.
+    after, closing : (n, N, Y, 1) what `back` multiplies values by, before and after it moves them.
     """
 
     def __init__(self, steps: RiskySteps, rates: Curve, spread: Curve) -> None:
@@ -154,14 +147,13 @@ class Rollback:
         first, lengths = steps.grid.first, steps.factors.lengths
         self._rate_integral = integral = rates.integral(self.times)
         self._safe = np.exp(steps.convexity + integral[:-1] - integral[1:])
-        # Levels in the middle of one of Simpson's panels are less exact, and are not fitted.
-        fitted = np.append(True, first > 0.4 * lengths)
+        self.fitted = fitted = np.append(True, first > 0.4 * lengths)
         ends = self.times[fitted]
         self.shift = np.interp(self.times, ends, spread.integral(ends) + steps.log_zeros[fitted])
         shifts = (self.shift[1:] - self.shift[:-1]) / lengths
         self._before = steps.before * np.exp(-first * shifts)[:, None, None, None]
-        self._after = steps.after * np.exp((first - lengths) * shifts)[:, None, None, None]
-        self._closing, self._moving = self._before * self._safe[:, None, None, None], len(self.pairs) > 1
+        self.after = steps.after * np.exp((first - lengths) * shifts)[:, None, None, None]
+        self.closing, self._moving = self._before * self._safe[:, None, None, None], len(self.pairs) > 1
 
     def back(
         self,
@@ -181,7 +173,7 @@ class Rollback:
         loss : (N, 1, 1) the loss given default that the spreads stand for, to value what is wholly lost at a default.
         migrating : False for values whose migration has been taken apart.
         """
-        closing, after = self._closing[level], self._after[level]
+        closing, after = self.closing[level], self.after[level]
         if loss is not None:
             closing, after = self._before[level] ** (1 / loss) * self._safe[level], after ** (1 / loss)
         values *= after
@@ -199,8 +191,12 @@ class Rollback:
         """(N, Y, Z) today's values of 1 at each node of the thin lattice, at level 0 or at `steps.reach`."""
         if not level:
             return self.steps.todays_mass()
-        scale = math.exp(self.steps.log_zeros[level] - self.shift[level] - self._rate_integral[level])
-        return self.steps.reached * scale
+        return self.steps.reached * self.zeros[level]
+
+    @property
+    def zeros(self) -> Floats:
+        """(n + 1,) the issuer's zero prices on the lattice."""
+        return np.exp(self.steps.log_zeros - self.shift - self._rate_integral)
 
     def safe_zeros(self, time: float, factor: Floats, ends: Floats) -> Floats:
         return safe_zeros(self.process.dynamics, self.rates, time, factor, ends)
@@ -218,7 +214,7 @@ class Rollback:
         return (second * np.exp(-waits / 2 * self.steps.spreads[level] - shift))[:, :, None]
 
 
-def _migration_steps(timed: TimedChain, memo: Memo, times: Floats, chain: PairChain) -> list[Any]:
+def migration_steps(timed: TimedChain, memo: Memo, times: Floats, chain: PairChain, *, dense: bool = False) -> list[Any]:
     """Dated bonds differ in the lengths of their steps, so for few pairs the generators' powers are what they share."""
     pairs, merged = chain
     if len(pairs) == 1:
@@ -228,7 +224,7 @@ def _migration_steps(timed: TimedChain, memo: Memo, times: Floats, chain: PairCh
         moves = {part: exponential(part[1] * merged[part[0]], _TOLERANCE) for part in set().union(*stretches)}
         return [reduce(np.matmul, [moves[part] for part in parts]) for parts in stretches]
     if len(pairs) > _FEW_PAIRS or timed.fastest * (times[1:] - times[:-1]).max() > 1:
-        return timed.steps(times, pairs, columns=_COLUMNS, tolerance=_TOLERANCE)
+        return timed.steps(times, pairs, columns=None if dense else _COLUMNS, tolerance=_TOLERANCE)
 
     def powers() -> Floats:
         generators = np.array([timed.generator(piece, pairs) for piece in range(len(timed.edges))])

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from lattice.arrays import Floats
+from lattice.arrays import Floats, Ints
 
 WIDTH = 0.55  # of the smoothing, in node spacings
 _REACH = 5.5  # widths from the boundary, beyond which nothing changes
@@ -31,7 +31,33 @@ def positive_part(gain: Floats, z_width: float = WIDTH, y_width: float = WIDTH) 
     return payoff
 
 
+def by_gain(gain: Floats, weights: Floats, z_width: float, y_width: float) -> Floats:
+    """The derivative by the gain of the sum of `weights` times `positive_part`."""
+    near, reach, size = _near(gain, z_width, y_width)
+    middles, intercepts, slopes = _derivatives()
+    found, gains, shares, some = np.multiply(weights, gain > 0, order="C"), gain.ravel(), size / reach, weights.take(near)
+    flat, by_reach = found.ravel(), some * np.interp(shares, middles, intercepts) / reach
+    flat[near] += np.where(gains[near] > 0, some, -some) * np.interp(shares, middles, slopes)
+    # The reach grows with the gain's change between the neighbours along each axis.
+    for apart, count, width in ((1, gain.shape[-1], z_width), (gain.shape[-1], gain.shape[-2], y_width)):
+        if width:
+            inner = near // apart % count % max(count - 1, 1) > 0
+            before, after = near[inner] - apart, near[inner] + apart
+            pull = by_reach[inner] * (gains[after] - gains[before]) * (_REACH * width / 2) ** 2
+            flat[after] += pull
+            flat[before] -= pull
+    return found
+
+
 def _smooth(gain: Floats, payoff: Floats, z_width: float, y_width: float) -> None:
+    near, reach, size = _near(gain, z_width, y_width)
+    piece = (size / reach * _PIECES).astype(np.intp)
+    intercepts, slopes = _correction()
+    payoff.ravel()[near] += intercepts.take(piece) * reach + slopes.take(piece) * size
+
+
+def _near(gain: Floats, z_width: float, y_width: float) -> tuple[Ints, Floats, Floats]:
+    """The nodes that the smoothing reaches, with its reach and the size of the gain at each."""
     flat, change = gain.ravel(), np.empty(gain.shape)  # across two spacings
     reaches, sizes = change.ravel(), np.abs(flat)
     np.subtract(flat[2:], flat[:-2], out=reaches[1:-1])
@@ -42,10 +68,15 @@ def _smooth(gain: Floats, payoff: Floats, z_width: float, y_width: float) -> Non
         change[..., 1:-1, :] += np.square((gain[..., 2:, :] - gain[..., :-2, :]) * (_REACH * y_width / 2))
     (np.sqrt if y_width else np.abs)(reaches, out=reaches)
     (near,) = (sizes < reaches).nonzero()
-    reach, size = reaches.take(near), sizes.take(near)
-    piece = (size / reach * _PIECES).astype(np.intp)
+    return near, reaches.take(near), sizes.take(near)
+
+
+@functools.cache
+def _derivatives() -> tuple[Floats, Floats, Floats]:
+    """The correction's pieces at their middles, between which to interpolate so that a derivative has no steps."""
     intercepts, slopes = _correction()
-    payoff.ravel()[near] += intercepts.take(piece) * reach + slopes.take(piece) * size
+    middles = (np.arange(_PIECES + 1) + 0.5) / _PIECES
+    return np.append(0.0, middles), np.append(intercepts[0], intercepts), np.append(-0.5, slopes)
 
 
 @functools.cache

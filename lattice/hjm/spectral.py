@@ -47,6 +47,11 @@ class Axis:
     def order(self) -> int:
         return len(self.analysis)
 
+    @functools.cached_property
+    def powers(self) -> Floats:
+        """(Z, 2) ones, and the nodes."""
+        return np.vander(self.nodes, 2, increasing=True)
+
     def resampling(self, other: "Axis") -> Floats:
         """The matrix that takes values on these nodes to the nearest in mean square that `other` can hold."""
         shared = min(self.order, other.order)

@@ -37,7 +37,7 @@ _MOMENT = 100 * SAME_TIME
 Observer = Callable[[int, Exercise, SpectralLattice, Floats], None]
 
 
-class _Moment(NamedTuple):
+class Moment(NamedTuple):
     """A level's time or the moment before it, the period then, and whether some of its coupon has accrued."""
 
     level: int
@@ -94,13 +94,13 @@ class Induction:
                 for right in rights.get(level + 1, ()):
                     if right.make_whole and right in rights.get(level, ()) and period != self._periods[level + 1]:
                         self._call_late(
-                            _Moment(level + 1, self.times[level + 1] - _MOMENT, self._periods[level], True), right
+                            Moment(level + 1, self.times[level + 1] - _MOMENT, self._periods[level], True), right
                         )
-                self.bond.back(level, period)
+                self._bond_back(level, period)
             if self.running.index is None:  # the rate that sets it will be read node by node
                 self._use(self.layout.lattice(sharp=level >= sharp, kinked=level >= first))
             if level < window and len(self.option) == 2:
-                self.option = 2 * self.option[:1] - self.option[1:]
+                self._extrapolate()
             if len(self.option):
                 self._step(level, period, lost if level < first else None)
             if period is not None and setting:
@@ -111,7 +111,7 @@ class Induction:
                 if self.layout.schedule.middle[level] and is_window(right) and right not in self._doubled:
                     continue  # far from the money, coupon dates are enough
                 self._exercise(
-                    _Moment(level, self.times[level], self._periods[level], period is not None and not setting), right
+                    Moment(level, self.times[level], self._periods[level], period is not None and not setting), right
                 )
             if level == last:
                 break
@@ -156,6 +156,12 @@ class Induction:
         amounts = np.bincount(levels, self.claim.payments.amounts)
         return {level: float(amounts[level]) for level in levels.tolist()}
 
+    def _bond_back(self, level: int, period: int | None) -> None:
+        self.bond.back(level, period)
+
+    def _extrapolate(self) -> None:
+        self.option = 2 * self.option[:1] - self.option[1:]
+
     def _use(self, lattice: SpectralLattice) -> None:
         if lattice is not self.lattice and len(self.option):
             self.option = self.option @ self.lattice.z.resampling(lattice.z).T
@@ -181,7 +187,7 @@ class Induction:
         """Values on the thin lattice, on that of the options."""
         return thin.reshape(-1, thin.shape[-1]).dot(self.layout.widening(self.lattice)).reshape(*thin.shape[:-1], -1)
 
-    def _surplus(self, moment: _Moment, right: Exercise, departures: Floats) -> Floats:
+    def _surplus(self, moment: Moment, right: Exercise, departures: Floats) -> Floats:
         """(L, N, Y, Z) or less: what ending the bond is worth over keeping it without options."""
         coupons, indexed, (level, time, period, accruing) = self.coupons, self.bond.waiting, moment
         if not accruing and indexed is None:
@@ -214,17 +220,20 @@ class Induction:
         lattice = self.layout.lattice(sharp=False, kinked=True)
         return not is_window(right) or (self.layout.nodes.near_money and self.layout.affords(amounts, lattice))
 
-    def _exercise(self, moment: _Moment, right: Exercise, below: Floats | None = None) -> None:
-        """Use a right where it pays; with `below` (N, 1, 1), only for a running margin that is lower."""
-        running, (level, _, period, accruing), exact = self.running, moment, right in self._exact
+    def _widen(self, moment: Moment, right: Exercise) -> None:
+        """Give the options the amounts and the copies that a right needs."""
         if not len(self.option):
             self.option = np.zeros((1, 1, len(self.rollback.pairs), *self.lattice.shape))
-        if exact and (accruing or self.bond.waiting is not None):
-            self.option = running.widened(self.option, period, self.lattice, accruing=accruing)
-        option = self.option
-        if right in self._doubled:
-            self.option = option = option if len(option) == 2 else option.repeat(2, axis=0)
-            option = option[:1] if self.layout.schedule.middle[level] else option
+        if right in self._exact and (moment.accruing or self.bond.waiting is not None):
+            self.option = self.running.widened(self.option, moment.period, self.lattice, accruing=moment.accruing)
+        if right in self._doubled and len(self.option) == 1:
+            self.option = self.option.repeat(2, axis=0)
+
+    def _exercise(self, moment: Moment, right: Exercise, below: Floats | None = None) -> None:
+        """Use a right where it pays; with `below` (N, 1, 1), only for a running margin that is lower."""
+        running, (level, _, period, _), exact = self.running, moment, right in self._exact
+        self._widen(moment, right)
+        option = self.option[:1] if right in self._doubled and self.layout.schedule.middle[level] else self.option
         carried, waiting, own, departures = running.carried, option, _ZERO, _ZERO
         if carried:
             own = running.own(level, period, self.lattice)
@@ -239,7 +248,7 @@ class Induction:
         else:
             option += payoffs
 
-    def _payoffs(self, moment: _Moment, right: Exercise, waiting: Floats, departures: Floats) -> Floats:
+    def _payoffs(self, moment: Moment, right: Exercise, waiting: Floats, departures: Floats) -> Floats:
         """What the owner of a right gains by using it where that is better than `waiting` with the options."""
         widths, terms = self.layout.widths(moment.level, self.lattice), right.make_whole
         if self.observer is not None and moment.time == self.times[moment.level]:
@@ -253,14 +262,14 @@ class Induction:
         surplus = self._surplus(moment, right, departures)
         return positive_part(surplus - waiting if right.kind == "put" else waiting - surplus, *widths)
 
-    def _show(self, moment: _Moment, right: Exercise, observer: Observer) -> None:
+    def _show(self, moment: Moment, right: Exercise, observer: Observer) -> None:
         option, carried = self.option, self.running.carried
         if carried:
             option = carried.at(option, self.running.own(moment.level, moment.period, self.lattice))
         gains = (self._surplus(moment, right, _ZERO) - option)[0, 0] * self._weight(moment.level, right)
         observer(moment.level, right, self.lattice, gains)
 
-    def _call_late(self, moment: _Moment, right: Exercise) -> None:
+    def _call_late(self, moment: Moment, right: Exercise) -> None:
         """A make-whole is priced at the coupon in force, so it can escape a step that a downgrade has made due.
 
         The issuer does best to wait for the last moment before the coupon date. Without a table of margins, what that

@@ -12,7 +12,7 @@ from lattice.arrays import Floats
 from lattice.errors import InputError
 from lattice.hjm.dynamics import decayed
 from lattice.hjm.model import CalibratedModel
-from lattice.hjm.rollback import RiskySteps, Rollback
+from lattice.hjm.rollback import PairChain, RiskySteps, Rollback
 from lattice.hjm.smoothing import WIDTH
 from lattice.hjm.spectral import Axis, SpectralLattice
 from lattice.memo import Memo
@@ -23,6 +23,11 @@ from products.engines.recombining.times import is_sharp, is_window, schedule
 
 MAX_VALUES = 25_000_000  # on one level
 _SHARED = Memo(megabytes=64)  # apart from the model's own, whose tables a book's many lattices would push out
+
+
+def pairs_of(claim: Claim, model: CalibratedModel, start: int, steps_per_year: float) -> PairChain:
+    """The finer the steps, the fewer pairs are dropped."""
+    return pair_chain(claim, model, start, DROPPED / (steps_per_year / 4) ** 2)
 
 
 class Layout:
@@ -38,7 +43,7 @@ class Layout:
     ) -> None:
         process, scale = model.process, steps_per_year / 4
         self.claim, self._dynamics = claim, process.dynamics
-        chain = pair_chain(claim, model, start, 0.0 if every_node else DROPPED / scale**2)
+        self.chain = chain = pairs_of(claim, model, start, math.inf if every_node else steps_per_year)
         pairs = chain.pairs
         years = min(math.ceil(claim.maturity / 2), 5)
         levels = model.memo.get(("levels", years), lambda: process.mean_spreads([0, years]).mean(axis=0))

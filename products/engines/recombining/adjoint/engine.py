@@ -1,0 +1,75 @@
+"""The lattice for a model and its small bumps."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from lattice.arrays import Floats
+from lattice.hjm.dynamics import Dynamics
+from lattice.hjm.model import CalibratedModel
+from lattice.hjm.rollback import PairChain
+from lattice.memo import Memo
+from products.claims.claim import Claim
+from products.engines.recombining.adjoint.gradient import Gradient
+from products.engines.recombining.adjoint.tape import TapedInduction, can_tape
+from products.engines.recombining.engine import Lattice
+from products.engines.recombining.induction import Induction
+from products.engines.recombining.layout import Layout, pairs_of
+from products.engines.recombining.recovery import of_seniority
+
+_KEPT = Memo(megabytes=128)
+
+
+class _Expansion(NamedTuple):
+    """The options' values on one model, their gradients if they have any, and what the lattice's shape came from."""
+
+    values: Floats
+    gradients: list[Gradient]
+    shape: tuple[object, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinearisedLattice(Lattice):
+    """It values a claim in full on the first model that it is given, and its options to first order on later ones.
+
+    So one of these serves one issuer on one market. Where there is no gradient, it values in full again.
+    """
+
+    _bases: dict[tuple[Claim, int], tuple[CalibratedModel, object]] = field(default_factory=dict, compare=False)
+
+    def refined(self) -> Lattice:
+        return Lattice(steps_per_year=self.steps_per_year).refined()
+
+    def _options(self, claim: Claim, model: CalibratedModel, start: int, loss: Floats | None = None) -> Floats:
+        assert loss is None
+        base, key = self._bases.setdefault((claim, start), (model, object()))
+        expansion = _KEPT.get(key, partial(self._expanded, claim, base, start))
+        if model is base:
+            return expansion.values
+        if expansion.gradients:
+            bumped = of_seniority(model, claim.seniority, start)
+            chain = pairs_of(claim, bumped, start, self.steps_per_year)
+            if _shape(bumped.process.dynamics, chain) == expansion.shape:
+                return expansion.values + [gradient.change(bumped, chain) for gradient in expansion.gradients]
+        return super()._options(claim, model, start)
+
+    def _expanded(self, claim: Claim, model: CalibratedModel, start: int) -> _Expansion:
+        model = of_seniority(model, claim.seniority, start)
+        layout = Layout(claim, model, start, self.steps_per_year)
+        if not can_tape(claim, model, layout):
+            return _Expansion(Induction(claim, model, layout).option_values(), [], ())
+        induction = TapedInduction(claim, model, layout)
+        values = induction.option_values()
+        if not induction.whole:
+            return _Expansion(values, [], ())
+        sums = np.eye(len(values)) if len(values) == len(induction.option) else np.array([[2.0, -1.0]])
+        gradients = [Gradient(induction, copies, model, start) for copies in sums]
+        return _Expansion(values, gradients, _shape(model.process.dynamics, layout.chain))
+
+
+def _shape(dynamics: Dynamics, chain: PairChain) -> tuple[object, ...]:
+    """What a gradient has no derivative by."""
+    factors = dynamics.a, dynamics.b, dynamics.rho, dynamics.sigma > 0, bool(dynamics.eta.any())
+    return *factors, chain.pairs.position.tobytes(), chain.generators is None
