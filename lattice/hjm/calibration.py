@@ -123,9 +123,15 @@ def single_chain(market: Market) -> RatingChain:
     return Migration.from_generator(market.scale, market.migration.generator).chain()
 
 
-def anchored_problem(market: Market, dynamics: Dynamics, multipliers: Multipliers) -> AnchoredProblem:
-    """The default fit of a market, on which migration is under `multipliers`."""
-    chain, reach = single_chain(market), dynamics.eta.max() * np.sqrt(dynamics.spread_variance(MATURITIES[-1]))
+def anchored_problem(
+    market: Market, dynamics: Dynamics, multipliers: Multipliers, nodes_of: Dynamics | None = None
+) -> AnchoredProblem:
+    """The default fit of a market, on which migration is under `multipliers`.
+
+    A bumped market takes the `nodes_of` the dynamics before the bump, or a change of nodes would pass for a vega.
+    """
+    chain, sized = single_chain(market), nodes_of or dynamics
+    reach = sized.eta.max() * np.sqrt(sized.spread_variance(MATURITIES[-1]))
     zeros = ZeroSpreads(dynamics, ANCHORED_TIMES, MATURITIES, 3 + int(4 * reach**2 * (reach > 0.8)))
     process = SpreadProcess(dynamics, chain, KNOTS, np.zeros((len(KNOTS), len(chain))), multipliers)
     return AnchoredProblem(zeros, process, market_spreads(market), losses(market), Freedom.slowing(chain))

@@ -314,11 +314,12 @@ def _fitted(market: Market, dynamics: Dynamics, adjustment: str, bounds: Floats,
         multipliers = market_multipliers(market, anchored=adjustment == "anchored")
     if adjustment != "anchored" or len(market.scale) == 1:
         return fit_levels(market, dynamics, bounds, multipliers, before)
-    problem = anchored_problem(market, dynamics, multipliers)
+    bumped = start is not None and start.refit == "in one step"
+    problem = anchored_problem(market, dynamics, multipliers, before.process.dynamics if before and bumped else None)
     if before is not None and held:
         none = np.zeros((2, len(market.scale)))
         problem, before = replace(problem, freedom=Freedom.of(none > 0, none, none)), replace(before, moves=none[0, :0])
-    if start and before and start.refit == "in one step" and market.migration is start.market.migration:
+    if start and before and bumped and market.migration is start.market.migration:
         return stepped_fit(market, problem, before, start.memo)
     return fit_anchored(market, problem, before)
 

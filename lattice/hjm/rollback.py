@@ -214,7 +214,9 @@ class Rollback:
         return (second * np.exp(-waits / 2 * self.steps.spreads[level] - shift))[:, :, None]
 
 
-def migration_steps(timed: TimedChain, memo: Memo, times: Floats, chain: PairChain, *, dense: bool = False) -> list[Any]:
+def migration_steps(
+    timed: TimedChain, memo: Memo, times: Floats, chain: PairChain, *, dense: bool = False
+) -> list[Any]:
     """Dated bonds differ in the lengths of their steps, so for few pairs the generators' powers are what they share."""
     pairs, merged = chain
     if len(pairs) == 1:

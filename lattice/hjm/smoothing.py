@@ -35,7 +35,12 @@ def by_gain(gain: Floats, weights: Floats, z_width: float, y_width: float) -> Fl
     """The derivative by the gain of the sum of `weights` times `positive_part`."""
     near, reach, size = _near(gain, z_width, y_width)
     middles, intercepts, slopes = _derivatives()
-    found, gains, shares, some = np.multiply(weights, gain > 0, order="C"), gain.ravel(), size / reach, weights.take(near)
+    found, gains, shares, some = (
+        np.multiply(weights, gain > 0, order="C"),
+        gain.ravel(),
+        size / reach,
+        weights.take(near),
+    )
     flat, by_reach = found.ravel(), some * np.interp(shares, middles, intercepts) / reach
     flat[near] += np.where(gains[near] > 0, some, -some) * np.interp(shares, middles, slopes)
     # The reach grows with the gain's change between the neighbours along each axis.

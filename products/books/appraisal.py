@@ -22,7 +22,7 @@ from products.claims.bond import Bond
 from products.engines.base import Source, market_of
 from products.measures.pricing import Pricing, Standing, priced_in
 from products.measures.risk.jumps import carried_over, issuer_after
-from products.measures.risk.sensitivities import HEADLINE, Sensitivities, check_exact, moved
+from products.measures.risk.sensitivities import HEADLINE, Sensitivities, Valuer, check_exact, moved
 
 _BATCH_RATES = 40_000  # held at a time, for each year of life and each memory
 
@@ -127,7 +127,7 @@ class Appraiser:
         figures[:, 0], figures[:, 1], figures[:, column] = bullets.accrued, 0.0, value(source)
         of_all: list[ModelWarning] = []
         if self.risk:
-            risk, heard = self._risk(value, source, figures[:, column], options=False)
+            risk, heard = self._risk(value, source, figures[:, column])
             for name, values in risk.items():
                 figures[:, self.columns["", name]] = values
             of_all = [message for message in heard if str(message) not in self._told]
@@ -183,7 +183,7 @@ class Appraiser:
         for at, pricing in pricings.items():
             groups[pricing.source, bool(pricing.claim.exercises)].append(at)
         for (source, options), rows in groups.items():
-            batch = Batch([pricings[at] for at in rows])
+            batch = Batch([pricings[at] for at in rows], near=self.risk and options)
             priced = batch.value()
             found.figures[rows, column] = priced.dirty
             if scenario is None:
@@ -198,7 +198,8 @@ class Appraiser:
                     found.figures[rows[place]] = np.nan
             if self.risk:
                 failures: dict[int, str] = {}
-                figures, common = self._risk(partial(_bumped_prices, batch, failures), source, priced.dirty, options)
+                far = partial(_bumped_prices, Batch(batch.pricings), failures) if options else None
+                figures, common = self._risk(partial(_bumped_prices, batch, failures), source, priced.dirty, far)
                 for name, values in figures.items():
                     found.figures[rows, column + 1 + HEADLINE.index(name)] = values
                 for place in set(range(len(rows)) if common else failures) - priced.failures.keys():
@@ -206,14 +207,13 @@ class Appraiser:
                     self._keep(common + told, found, rows[place], scenario)
 
     def _risk(
-        self, value: Callable[[Source], Floats], source: Source, dirty: Floats, options: bool
+        self, value: Valuer, source: Source, dirty: Floats, far: Valuer | None = None
     ) -> tuple[dict[str, Floats], list[ModelWarning]]:
         """The headline figures that have a meaning, and the messages that concern them all."""
         if source not in self._bumped:
             self._bumped[source] = Sensitivities(source)
-        flags = np.full(len(dirty), options)
         with collecting() as common:
-            figures, missing = self._bumped[source].of_prices(value, self.desk.engine, dirty, flags, HEADLINE)
+            figures, missing = self._bumped[source].of_prices(value, far, self.desk.engine, dirty, HEADLINE)
         common += [InputNote(f"there is no {name}, since {why}") for name, why in missing.items()]
         return figures, common
 

@@ -22,6 +22,7 @@ from products.engines.base import Engine, Source, market_of, model_of
 from products.engines.recombining.batch import LatticeBatch
 from products.measures.issuers import issuer_source
 from products.measures.pricing import Pricing, Standing, standing, standing_key
+from products.measures.risk.sensitivities import linearised
 
 # What fails for one position's numbers must not stop the others.
 FAULTS = (ValueError, ArithmeticError, LookupError, MemoryError, RuntimeError)
@@ -81,10 +82,13 @@ class Priced(NamedTuple):
 
 
 class Batch:
-    """Pricings of one start each. Those with one source and the same evidence share the engine's work."""
+    """Pricings of one start each. Those with one source and the same evidence share the engine's work.
 
-    def __init__(self, pricings: Sequence[Pricing]) -> None:
-        self.pricings, groups = pricings, defaultdict(list)
+    With `near`, each source after the first is a small bump of it.
+    """
+
+    def __init__(self, pricings: Sequence[Pricing], *, near: bool = False) -> None:
+        self.pricings, self._near, groups = pricings, near, defaultdict(list)
         for at, pricing in enumerate(pricings):
             issuer = pricing.issuers[0]
             common = issuer.plain and pricing.market.issuer_spread is None
@@ -95,7 +99,7 @@ class Batch:
         engine = self.pricings[places[0]].engine
         if not engine.abilities.batched:
             return None
-        batch = LatticeBatch(engine)  # type: ignore[arg-type]
+        batch = LatticeBatch(linearised(engine) if self._near else engine)  # type: ignore[arg-type]
         for pricing in map(self.pricings.__getitem__, places):
             batch.add(pricing.claim, pricing.issuers[0].state)
         return batch

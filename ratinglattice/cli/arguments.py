@@ -18,6 +18,9 @@ RatingOption = Annotated[
     str | None, typer.Option("--rating", help="The issuer's rating, such as BBB, A-/Baa1 or BB+/Ba1/BB.")
 ]
 StepsOption = Annotated[int | None, typer.Option("--steps-per-year", help="Of the lattice; 4 by default.")]
+AdjointOption = Annotated[
+    bool | None, typer.Option("--adjoint/--no-adjoint", help="Options' risk from one pass, or from each bump in full.")
+]
 StepOption = Annotated[float | None, typer.Option("--step", help="The tree's longest period, in years.")]
 PathsOption = Annotated[int | None, typer.Option("--paths", help="Of a simulation.")]
 SeedOption = Annotated[int | None, typer.Option("--seed", help="Of a simulation.")]

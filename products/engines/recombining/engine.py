@@ -47,6 +47,7 @@ class Lattice:
     ----------
     steps_per_year : of the backward induction; the nodes grow with it. Bonds without options take twice as many.
     error_estimate : also price with twice the steps, and report the discretisation error that the change implies.
+    adjoint : in risk, take the options' derivatives from one adjoint pass. False values each bump in full.
 
     Examples
     --------
@@ -71,6 +72,7 @@ class Lattice:
 
     steps_per_year: int = 4
     error_estimate: bool = False
+    adjoint: bool = True
 
     def __post_init__(self) -> None:
         most = MAX_STEPS_PER_YEAR // (2 if self.error_estimate else 1)

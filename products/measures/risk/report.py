@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,7 +21,7 @@ from products.measures.risk import buckets as bucketing
 from products.measures.risk.bumps import BP
 from products.measures.risk.jumps import jumps
 from products.measures.risk.refits import holding_premia
-from products.measures.risk.sensitivities import FIGURES, Sensitivities, check_exact
+from products.measures.risk.sensitivities import FIGURES, Sensitivities, check_exact, linearised
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -130,14 +130,15 @@ def risk(
             pricing = holding_premia(pricing)
         sensitivities = Sensitivities(pricing.source, bump=bump)
         keys = bucketing.key_maturities(maturities, pricing.claim.maturity)
-        valuation = pricing.value()
-        found, missing = sensitivities.figures(pricing, valuation.values)
+        near = replace(pricing, engine=linearised(pricing.engine, bump))
+        valuation = near.value()
+        found, missing = sensitivities.figures(pricing, valuation.values, near=near)
         by_maturity = by_rating = None
         if reason := _without_buckets(pricing, buckets, maturities):
             missing["by_maturity"] = missing["by_rating"] = reason
         else:
-            by_maturity = _by_maturity(pricing, keys, found, bump, missing)
-            by_rating = _by_rating(pricing, found, bump, missing)
+            by_maturity = _by_maturity(near, keys, found, bump, missing)
+            by_rating = _by_rating(near, found, bump, missing)
             if not hold_premia:
                 _warn_of_offsets(pricing, by_rating)
         events = [list(jumps(free, valuation, place)) for place in range(len(pricing.starts))]

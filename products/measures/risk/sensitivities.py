@@ -10,17 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lattice.arrays import Bools, Floats
+from lattice.arrays import Floats
 from lattice.curves.volatility import Volatility
 from lattice.errors import InputError, ModelWarning, collecting, progress, warn
 from lattice.hjm.model import CalibratedModel
 from lattice.market import Market
 from products.engines.base import Engine, Source, market_of
+from products.engines.recombining.adjoint.engine import LinearisedLattice
 from products.measures.pricing import Pricing
 from products.measures.risk import bumps
 from products.measures.risk.bumps import BP
 
 Bump = Callable[[Market, float], Market]
+Valuer = Callable[[Source], Floats]
 
 POINT = 0.01
 # For the convexity of a bond with options. A price ripples as its exercise boundary crosses the nodes, about once in
@@ -65,6 +67,13 @@ def for_bumps(source: Source, bump: float) -> Source:
     return source
 
 
+def linearised(engine: Engine, bump: float = BP) -> Engine:
+    """An engine for one issuer, to be used first on the market as it is, and then on bumps of that size."""
+    if bump <= _SMALL and getattr(engine, "adjoint", False):
+        return LinearisedLattice.of(engine)  # type: ignore[arg-type]
+    return engine
+
+
 def revalued(pricing: Pricing, source: Source) -> Floats:
     """Dirty prices on another source, without repeating what the first price has already reported."""
     with collecting():
@@ -101,7 +110,7 @@ class Difference:
         messages = tuple(text for wording, text in new.items() if wording not in known)
         return cls(sources, np.array(list(weights.values())), messages)
 
-    def values(self, value: Callable[[Source], Floats]) -> Floats:
+    def values(self, value: Valuer) -> Floats:
         """(sources, n) dirty prices, from a function that gives n of them on one source."""
         for message in self.messages:
             warn(f"on a bumped market, {message}")
@@ -142,8 +151,9 @@ class Sensitivities:
 
     def headline(self, pricing: Pricing, dirty: float | None = None) -> Headline:
         """The figures for the first of the pricing's states. Give its `dirty` price to spare one valuation."""
-        base = revalued(pricing, self.source) if dirty is None else np.array([dirty])
-        found, missing = self.figures(pricing, base, HEADLINE)
+        near = replace(pricing, engine=linearised(pricing.engine, self.bump))
+        base = revalued(near, self.source) if dirty is None or pricing.claim.exercises else np.array([dirty])
+        found, missing = self.figures(pricing, base, HEADLINE, near)
         return Headline._make([*(float(found[name][0]) if name in found else None for name in HEADLINE), missing])
 
     def fit(self, engine: Engine) -> Sensitivities:
@@ -154,23 +164,26 @@ class Sensitivities:
         return self
 
     def figures(
-        self, pricing: Pricing, dirty: Floats, names: Iterable[str] = FIGURES
+        self, pricing: Pricing, dirty: Floats, names: Iterable[str] = FIGURES, near: Pricing | None = None
     ) -> tuple[dict[str, Floats], dict[str, str]]:
-        """Each figure for every starting state, and the reason for any that has no meaning."""
-        options = np.full(len(dirty), bool(pricing.claim.exercises))
-        return self.of_prices(partial(revalued, pricing), pricing.engine, dirty, options, names)
+        """Each figure for every starting state, and the reason for any that has no meaning.
+
+        `near` is the pricing on a `linearised` engine, if that gave the `dirty` prices.
+        """
+        far = partial(revalued, pricing) if pricing.claim.exercises else None
+        return self.of_prices(partial(revalued, near or pricing), far, pricing.engine, dirty, names)
 
     def of_prices(
-        self, value: Callable[[Source], Floats], engine: Engine, dirty: Floats, options: Bools, names: Iterable[str]
+        self, value: Valuer, far: Valuer | None, engine: Engine, dirty: Floats, names: Iterable[str]
     ) -> tuple[dict[str, Floats], dict[str, str]]:
-        """`figures` for any n prices at once, such as a book's. `options` marks the bonds with calls or puts."""
+        """`figures` for any n prices at once, such as a book's. With options, `far` values them on large bumps."""
         check_exact(engine)
         narrow, wide = self._difference("rate_dv01", engine), self._difference("wide", engine)
         assert isinstance(narrow, Difference) and isinstance(wide, Difference)
         values = narrow.values(value)
         dv01, curvature = narrow.applied(values), (values[0] + values[1] - 2 * dirty) / self.bump**2
-        if options.any():
-            curvature = np.where(options, (wide.values(value).sum(axis=0) - 2 * dirty) / WIDE**2, curvature)
+        if far is not None:
+            curvature = (wide.values(far).sum(axis=0) - 2 * dirty) / WIDE**2
         found, missing = {"rate_dv01": dv01, "duration": dv01 / BP / dirty, "convexity": curvature / dirty}, {}
         for name in names:
             if name in found:

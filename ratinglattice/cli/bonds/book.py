@@ -12,6 +12,7 @@ import typer
 from lattice.errors import InputError
 from ratinglattice.cli import output
 from ratinglattice.cli.arguments import (
+    AdjointOption,
     DayFirst,
     Decimal,
     Encoding,
@@ -70,6 +71,7 @@ def book(
     decimal: Decimal = None,
     day_first: DayFirst = None,
     form: FormatOption = Format.table,
+    adjoint: AdjointOption = None,
 ) -> None:
     """Value a book of bond positions, with risk and under scenarios. Exits with 1 if any position has an error."""
     from products.engines.choice import choose_engine
@@ -80,7 +82,11 @@ def book(
     from ratinglattice.files.market.reading import market_files, read_market
 
     given = read_market(market)
-    chosen = choose_engine(engine, given, steps_per_year=steps_per_year, step=step, paths=paths, seed=seed)
+    if adjoint is not None and not risk:
+        raise InputError("--adjoint and --no-adjoint say how risk is found; add --risk, or leave it out")
+    chosen = choose_engine(
+        engine, given, steps_per_year=steps_per_year, step=step, paths=paths, seed=seed, adjoint=adjoint
+    )
     changes = () if scenarios is None else read_scenarios(scenarios)
     positions = read_book(
         file, sheet=sheet, table=table, encoding=encoding, decimal=decimal, day_first=day_first, join=join

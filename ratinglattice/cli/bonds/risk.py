@@ -12,6 +12,7 @@ import typer
 from lattice.errors import InputError, progress
 from ratinglattice.cli import output
 from ratinglattice.cli.arguments import (
+    AdjointOption,
     BondArgument,
     ExactEngineOption,
     MarketOption,
@@ -72,6 +73,7 @@ def risk(
     steps_per_year: StepsOption = None,
     step: StepOption = None,
     form: FormatOption = Format.table,
+    adjoint: AdjointOption = None,
 ) -> None:
     """Show what moves a bond's price and its clause's bounds, and solve for its spread, par coupon or step size."""
     from products.contracts.text import parse_rate
@@ -89,7 +91,7 @@ def risk(
     check_bump(size)
     keys = parsed("--maturities", _years, maturities)
     contract, given = _bond(bond), read_market(market)
-    chosen = choose_engine(engine, given, steps_per_year=steps_per_year, step=step)
+    chosen = choose_engine(engine, given, steps_per_year=steps_per_year, step=step, adjoint=adjoint)
     choices: dict[str, Any] = {"engine": chosen, "rating": rating}
 
     with output.about(bond, market):

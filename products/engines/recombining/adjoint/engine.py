@@ -39,6 +39,10 @@ class LinearisedLattice(Lattice):
 
     _bases: dict[tuple[Claim, int], tuple[CalibratedModel, object]] = field(default_factory=dict, compare=False)
 
+    @classmethod
+    def of(cls, lattice: Lattice) -> "LinearisedLattice":
+        return cls(steps_per_year=lattice.steps_per_year, error_estimate=lattice.error_estimate)
+
     def refined(self) -> Lattice:
         return Lattice(steps_per_year=self.steps_per_year).refined()
 

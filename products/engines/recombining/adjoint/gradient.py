@@ -50,7 +50,9 @@ class Gradient:
         return change + (self._of_lattice(process, migration) - self._lattice)
 
     def _of_curves(self, model: CalibratedModel) -> float:
-        rates, spread = (curve.integral(self._times) for curve in (model.market.rates, model.issuer_spread(self._start)))
+        rates, spread = (
+            curve.integral(self._times) for curve in (model.market.rates, model.issuer_spread(self._start))
+        )
         return float(self._by_rates @ rates + self._by_spread @ spread)
 
     def _of_lattice(self, process: SpreadProcess, migration: list[Floats]) -> float:
