@@ -33,25 +33,22 @@ def positive_part(gain: Floats, z_width: float = WIDTH, y_width: float = WIDTH) 
 
 def by_gain(gain: Floats, weights: Floats, z_width: float, y_width: float) -> Floats:
     """The derivative by the gain of the sum of `weights` times `positive_part`."""
-    near, reach, size = _near(gain, z_width, y_width)
-    middles, intercepts, slopes = _derivatives()
-    found, gains, shares, some = (
-        np.multiply(weights, gain > 0, order="C"),
-        gain.ravel(),
-        size / reach,
-        weights.take(near),
-    )
-    flat, by_reach = found.ravel(), some * np.interp(shares, middles, intercepts) / reach
-    flat[near] += np.where(gains[near] > 0, some, -some) * np.interp(shares, middles, slopes)
-    # The reach grows with the gain's change between the neighbours along each axis.
+    (near, reach, size), gains, some = _near(gain, z_width, y_width), gain.ravel(), weights.ravel()
+    found, some, place = some * (gains > 0), some.take(near), size / reach * _PIECES
+    piece = place.astype(np.intp)
+    by_reach, by_size, *changes = _derivatives().take(piece, axis=1)
+    place -= piece
+    found[near] += np.where(gains.take(near) > 0, some, -some) * (by_size + place * changes[1])
+    by_reach = some * (by_reach + place * changes[0]) / reach
+    # The reach grows with the gain's change between the neighbours along each axis, where a node has both.
     for apart, count, width in ((1, gain.shape[-1], z_width), (gain.shape[-1], gain.shape[-2], y_width)):
         if width:
-            inner = near // apart % count % max(count - 1, 1) > 0
+            inner = near // apart % count % max(count - 1, 1) > 0 if y_width else slice(None)
             before, after = near[inner] - apart, near[inner] + apart
-            pull = by_reach[inner] * (gains[after] - gains[before]) * (_REACH * width / 2) ** 2
-            flat[after] += pull
-            flat[before] -= pull
-    return found
+            pull = by_reach[inner] * (gains.take(after) - gains.take(before)) * (_REACH * width / 2) ** 2
+            found[after] += pull
+            found[before] -= pull
+    return found.reshape(gain.shape)
 
 
 def _smooth(gain: Floats, payoff: Floats, z_width: float, y_width: float) -> None:
@@ -77,11 +74,13 @@ def _near(gain: Floats, z_width: float, y_width: float) -> tuple[Ints, Floats, F
 
 
 @functools.cache
-def _derivatives() -> tuple[Floats, Floats, Floats]:
-    """The correction's pieces at their middles, between which to interpolate so that a derivative has no steps."""
+def _derivatives() -> Floats:
+    """The correction's derivatives by the reach and the gain where each piece starts, and their changes over it."""
     intercepts, slopes = _correction()
-    middles = (np.arange(_PIECES + 1) + 0.5) / _PIECES
-    return np.append(0.0, middles), np.append(intercepts[0], intercepts), np.append(-0.5, slopes)
+    starts = np.array(
+        [[intercepts[0], *(intercepts[:-1] + intercepts[1:]) / 2], [-0.5, *(slopes[:-1] + slopes[1:]) / 2]]
+    )
+    return np.vstack([starts, np.diff(starts, append=0.0)])
 
 
 @functools.cache
