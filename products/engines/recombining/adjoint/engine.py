@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,15 +18,18 @@ from products.engines.recombining.induction import Induction
 from products.engines.recombining.layout import Layout, pairs_of
 from products.engines.recombining.recovery import of_seniority
 
-_KEPT = Memo(megabytes=128)
 
-
-class _Expansion(NamedTuple):
+@dataclass(frozen=True)
+class _Expansion:
     """The options' values on one model, their gradients if they have any, and what the lattice's shape came from."""
 
     values: Floats
     gradients: list[Gradient]
     shape: tuple[object, ...]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(gradient.nbytes for gradient in self.gradients)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +39,8 @@ class LinearisedLattice(Lattice):
     So one of these serves one issuer on one market. Where there is no gradient, it values in full again.
     """
 
-    _bases: dict[tuple[Claim, int], tuple[CalibratedModel, object]] = field(default_factory=dict, compare=False)
+    _bases: dict[tuple[Claim, int], CalibratedModel] = field(default_factory=dict, compare=False)
+    _kept: Memo = field(default_factory=Memo, compare=False)
 
     @classmethod
     def of(cls, lattice: Lattice) -> "LinearisedLattice":
@@ -48,8 +51,8 @@ class LinearisedLattice(Lattice):
 
     def _options(self, claim: Claim, model: CalibratedModel, start: int, loss: Floats | None = None) -> Floats:
         assert loss is None
-        base, key = self._bases.setdefault((claim, start), (model, object()))
-        expansion = _KEPT.get(key, partial(self._expanded, claim, base, start))
+        base = self._bases.setdefault((claim, start), model)
+        expansion = self._kept.get((claim, start), partial(self._expanded, claim, base, start))
         if model is base:
             return expansion.values
         if expansion.gradients:

@@ -1,6 +1,7 @@
 """An induction that notes each of its operations, and can then go through their transposes from today to maturity."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -16,25 +17,30 @@ from products.engines.recombining.layout import Layout
 from products.engines.recombining.running_coupon import Carried
 
 MAX_BYTES = 250_000_000  # of the values that a tape keeps
+_MOST_PROBABILITIES = 1_500_000  # of migration over all steps; a gradient has a derivative by each
 
 
 def can_tape(claim: Claim, model: CalibratedModel, layout: Layout) -> bool:
     """Whether coupons and exercise amounts are the same on every market, and migration is a matrix of modest size."""
     rollback = layout.rollback
     return (
-        not (claim.index is not None or claim.immediate or model.market.recovers_face)
+        claim.floating is None
+        and claim.index is None
+        and not (claim.immediate or model.market.recovers_face)
         and not any(right.make_whole or right.notice for right in claim.exercises)
         and all(isinstance(step, np.ndarray) for step in rollback.migration)
-        and 8 * len(rollback.migration) * len(rollback.pairs) ** 2 <= MAX_BYTES / 8
+        and len(rollback.migration) * len(rollback.pairs) ** 2 <= _MOST_PROBABILITIES
         and bool(layout.rights)
     )
 
 
+@dataclass
 class Weights:
     """The derivatives of one result by the options' and the bond's values on a level, and the exposures before it."""
 
-    def __init__(self, option: Floats, bond: Floats, exposures: Exposures) -> None:
-        self.option, self.bond, self.exposures = option, bond, exposures
+    option: Floats
+    bond: Floats
+    exposures: Exposures
 
 
 class TapedInduction(Induction):

@@ -9,7 +9,9 @@ from scipy.linalg import expm
 
 import ratinglattice as rl
 from lattice.memo import Memo
+from products.engines.recombining import coupons
 from tests.lattice.hjm.markets import LEVELS, LIVE, consistent_market, one_rating
+from tests.products.contract_markets import BONDS
 from tests.products.engines.recombining.simulation.test_lattice_monte_carlo_options import MARGIN, inner_call_on_floater
 from validation.benchmarks.quantlib_peer import hull_white_pricer
 
@@ -227,3 +229,15 @@ def test_settings_and_sizes_out_of_range_are_refused(model):
     endless = replace(SENSITIVE, maturity=100, calls=[rl.Call(start=1, continuous=True)])
     with pytest.raises(rl.InputError, match=r"steps, over the limit of 10,000"):
         rl.price(endless, model, engine=rl.Lattice(steps_per_year=64))
+
+
+def test_a_lasting_memory_has_what_a_full_pass_gives_it(monkeypatch):
+
+    market = rl.read_market(BONDS.parent / "markets/notched.toml")
+    step = rl.Step(below="BBB-", add=0.0125, step_down=False)
+    bond = rl.Bond(maturity=10, coupon=rl.Coupon(rate=0.06, steps=[step]))
+    by_subtraction = rl.price(bond, market).results["dirty"].to_numpy()
+    monkeypatch.setattr(coupons, "lasting_memory", lambda pairs: None)
+    in_full = rl.price(bond, market).results["dirty"].to_numpy()
+    assert by_subtraction == pytest.approx(in_full, abs=1e-7)
+    assert (by_subtraction != in_full).any()

@@ -217,3 +217,11 @@ def test_the_headline_is_the_reports_and_survives_pickling(engine):
     totals = rl.risk(SHORT, source(engine), engine=engine, rating="BBB", buckets=False).totals.iloc[0]
     assert [getattr(headline, name) for name in HEADLINE] == pytest.approx([totals.get(name) for name in HEADLINE])
     assert set(headline.missing) == ({"rate_vega", "spread_vega"} if engine == "markov" else set())
+
+
+def test_a_vega_does_not_depend_on_whether_its_bump_would_give_the_fit_more_nodes():
+    given = rl.read_market(MARKETS / "notched.toml")
+    model = rl.calibrate(replace(given, volatility=replace(given.volatility, spreads=0.35, spreads_mean_reversion=0.1)))
+    bond = rl.Bond(maturity=8, coupon=rl.Coupon(rate=0.11), calls=[rl.Call(start=3, price=103)], rating="B")
+    usual, narrow = (figures(bond, model, ["spread_vega"], bump=bump)["spread_vega"] for bump in (BP, BP / 20))
+    assert usual == pytest.approx(narrow, rel=2e-3)
