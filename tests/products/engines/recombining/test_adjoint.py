@@ -106,7 +106,8 @@ def test_buckets_need_no_further_induction(inductions):
 
 
 def test_a_book_takes_three_inductions_a_bond(inductions):
-    rows = {"id": ["a", "b"], "face": 100, "rating": ["BBB", "BB"], "maturity": [5, 7], "coupon": "6%", "call_from": 2}
+    rows = {"id": ["a", "b"], "face": 100, "rating": ["BBB", "BB"], "maturity": [5, 7], "coupon": "6%"}
+    rows |= {"call_from": 2, "call_price": 100}
     ours = rl.price_book(pd.DataFrame(rows), letter(), risk=True, workers=1)
     assert len(inductions) == 6
     full = rl.price_book(pd.DataFrame(rows), letter(), risk=True, workers=1, engine=IN_FULL)

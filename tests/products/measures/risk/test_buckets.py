@@ -76,7 +76,8 @@ def test_each_bucket_is_what_its_own_bump_gives(engine, bond):
     report = rl.risk(bond, source(engine), maturities=KEYS, **choices)
 
     def dv01(edit):
-        return (dirty(bond, edit(-BP), **choices) - dirty(bond, edit(BP), **choices))[0] / 2
+        # A whole basis point would take the callable from 12 nodes of the spread factor to 8.
+        return (dirty(bond, edit(-BP / 10), **choices) - dirty(bond, edit(BP / 10), **choices))[0] * 5
 
     def spreads(shift, moved=GRADES):
         pairs = zip(GRADES, market.spreads, strict=True)
