@@ -15,7 +15,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array
 
 from lattice.arrays import Floats, Ints
 from lattice.errors import InputError
@@ -45,7 +45,9 @@ class Uniformised:
                 f"a rating is left {rate:.4g} times a year, which over {horizon:g} years is past the limit of "
                 f"{MAX_JUMPS:,} moves; check that the generator is in fractions a year, and any measure_change"
             )
-        return cls(csr_array(moves / rate + diags_array(1 - exits / rate)), rate)
+        each = np.arange(len(exits) + 1)
+        stays = csr_array((1 - exits / rate, each[:-1], each), moves.shape)  # diags_array takes far longer
+        return cls(moves * (1 / rate) + stays, rate)
 
     def transposed(self) -> Uniformised:
         """The same chain acting on distributions instead of values."""

@@ -88,8 +88,11 @@ def into_same_rating(rows: Floats, grades: Ints, alpha: Floats) -> tuple[Ints, I
     singles = rows * (1 - alpha) + layers[:, -1:] * (rows == tops[:, -1:])
     shared, layer, goal = np.nonzero(layers[:, :-1])
     alone, agency, end = np.nonzero(singles)
-    together = np.where(rows[shared, :, goal] >= tops[shared, layer, goal, None], goal[:, None], grades[shared])
-    apart = np.where(np.arange(count) == agency[:, None], end[:, None], grades[alone])
+    together, apart = grades.take(shared, axis=0), grades.take(alone, axis=0)
+    least = tops[shared, layer, goal]
+    for mover in range(count):
+        np.copyto(together[:, mover], goal, where=rows[shared, mover, goal] >= least)
+    apart[np.arange(len(alone)), agency] = end
     rates = np.concatenate([layers[shared, layer, goal], singles[alone, agency, end]])
     return np.concatenate([shared, alone]), np.vstack([together, apart]), rates
 

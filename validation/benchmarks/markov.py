@@ -37,7 +37,7 @@ def run(market: Market) -> list[Measurement]:
     """Time everything from the two margins to the price: the copula, the chain, the clause and the valuation."""
     with collecting():
         plain = replace(market, spreads=None, issuer_spread=None, recovery=market.recovery or 0.4)
-        seconds = best_time(lambda: price(BOND, two_agency_market(plain), engine="markov"))
+        seconds = best_time(lambda: price(BOND, two_agency_market(plain), engine="markov"), 50)
         joint = two_agency_market(plain)
         exact = price(BOND, joint, engine="markov").results.iloc[0]
         sampled = price(BOND, joint, engine=MarkovMonteCarlo()).results.iloc[0]

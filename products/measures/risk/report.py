@@ -85,7 +85,8 @@ def risk(
 
     Each figure is a central difference. The steps are 1 bp for rates, spreads and the rate volatility, one point for
     the spread volatility and the copula, and 0.05 for the correlation; all scale with `bump`. At an end of a
-    parameter's range the difference is one-sided, and of second order.
+    parameter's range the difference is one-sided, and of second order. On the lattice, calls and puts follow the small
+    bumps by their exact derivatives, unless `Lattice.adjoint` is off.
 
     Parameters
     ----------
