@@ -226,10 +226,11 @@ def _solve(
     penalty[-ratings:, count:] = PULL * np.eye(ratings)
     relative = RELATIVE_ABOVE / np.hypot(target / BP, RELATIVE_ABOVE)
     weights = (WEIGHTS[:, None] * np.where(MATURITIES[:, None] > 10, relative, 1.0)).ravel()
+    edges = EDGES[:1] if (bounds[0] < bounds[1]).any() else EDGES[:0]  # fixed premia need no derivatives
 
     def misfit(x: Floats) -> tuple[Floats, Floats]:
         process = replace(start, chain=_scaled(start.chain, x[count:]), levels=x[:count].reshape(-1, ratings) * BP)
-        spreads, by_level, by_move = zeros.with_derivatives(process, EDGES[:1])
+        spreads, by_level, by_move = zeros.with_derivatives(process, edges)
         by_premium = by_move.sum(axis=(2, 3)) / x[count:]
         jacobian = np.hstack([by_level.reshape(-1, count), by_premium.reshape(-1, ratings) / BP])
         residuals = np.concatenate([weights * (spreads - target).ravel() / BP, penalty @ (x - 1)])

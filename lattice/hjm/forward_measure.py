@@ -128,8 +128,12 @@ def smooth_order(dynamics: Dynamics, years: float) -> int:
 
 
 def _factor(process: SpreadProcess, grid: ForwardGrid) -> HermiteFactor:
-    years = grid.horizon + grid.span
-    return HermiteFactor(process.dynamics, ForwardGrid(grid.rate, years).times, smooth_order(process.dynamics, years))
+    return _factor_on(process.dynamics, grid.rate, grid.horizon + grid.span)
+
+
+@functools.lru_cache(maxsize=2)
+def _factor_on(dynamics: Dynamics, rate: int, years: int) -> HermiteFactor:
+    return HermiteFactor(dynamics, ForwardGrid(rate, years).times, smooth_order(dynamics, years))
 
 
 def lagged_zeros(process: SpreadProcess, grid: ForwardGrid) -> Floats:
@@ -167,13 +171,14 @@ def _walk_back(
     t = np.arange(end) / grid.rate
     migration = process.migration.steps(t, columns=steps * len(factor.one), tolerance=100 * _TOLERANCE)
     values, half = np.tile(factor.one, (len(process.chain), end - first, 1)), np.empty(0)
+    means = dynamics.forward_mean(t, decayed(dynamics.a, h * np.arange(steps + 1))[:, None])
     for back in range(steps + 1):
         now = slice(max(first - back, 0), end - back)
         if back:
             values = (values * half)[:, now.start - now.stop :]
             values = (values.transpose(1, 0, 2) @ factor.steps[now]).transpose(1, 0, 2)
             values = _migrated(migration[now], values)
-        mean = dynamics.forward_mean(t[now], decayed(dynamics.a, back * h)) + tilt * math.exp(dynamics.b * back * h)
+        mean = means[back, now] + tilt * math.exp(dynamics.b * back * h)
         spreads = process.short_spreads(t[now, None], mean[:, None] + factor.values[now])
         half = np.exp(spreads.transpose(2, 0, 1) * (-h / 2), order="C")
         values = values * half if back else values

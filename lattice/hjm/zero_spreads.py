@@ -44,15 +44,16 @@ class ZeroSpreads:
         """For one agency: spreads (M, K), and their derivatives by the levels (M, K, J, K) and by migration.
 
         The last is (M, K, P, 2, K), by the logarithm of each rating's downgrades and upgrades on the pieces of time
-        that start at `edges`. These, and the process's own edges, must be times of the grid.
+        that start at `edges`, if there are any. These, and the process's own edges, must be times of the grid.
         """
         owed, discounts, migration = self._backward(process)
         count, size = len(self.maturities), len(process.chain)
         by_node = np.zeros((len(self.times), count, size, size))
         keys = step_keys(process.migration, self.times, edges)
-        distinct = list(dict.fromkeys(keys))
-        generators = np.array([length * process.migration.generator(piece) for _, piece, length in distinct])
-        rows = dict(zip(distinct, _row_derivatives(generators), strict=True))
+        generators = {key: key[2] * process.migration.generator(key[1]) for key in set(keys) if len(edges)}
+        rows = (
+            dict(zip(generators, _row_derivatives(np.array([*generators.values()])), strict=True)) if generators else {}
+        )
         by_move, run = np.zeros((count, size, len(edges), 2 * size)), []
         reached = np.tile(self.factor.one[:, None, None] * np.eye(size), (count, 1, 1, 1))  # (M, Y, start, K)
         exposure = np.ascontiguousarray(process.exposure.T)
@@ -64,13 +65,15 @@ class ZeroSpreads:
             alive = len(owed[i + 1])
             reached = reached[-alive:] * discounts[i][-alive:, :, None]
             moved = self.factor.steps[i] @ reached.reshape(alive, -1, size * size)
+            reached = (moved.reshape(-1, size) @ migration[i]).reshape(reached.shape)
+            if not rows:
+                continue
             run.append((moved, owed[i + 1]))
             if keys[i + 1 : i + 2] != [keys[i]] or self.first_alive[i + 2] != self.first_alive[i + 1]:
                 # Steps with one matrix and the same zeros alive share the derivative by that matrix.
                 before, after = (np.concatenate(parts, axis=1) for parts in zip(*run, strict=True))
                 by_matrix, run = (before.transpose(0, 2, 1) @ after).reshape(alive * size, -1), []
                 by_move[-alive:, :, keys[i][0]] += (by_matrix @ rows[keys[i]].T).reshape(alive, size, -1)
-            reached = (moved.reshape(-1, size) @ migration[i]).reshape(reached.shape)
 
         basis = interpolated(process.knots, np.eye(len(process.knots)), self.times)
         by_level = -(basis.T @ by_node.reshape(len(basis), -1)).reshape(-1, count, size, size).transpose(1, 2, 0, 3)

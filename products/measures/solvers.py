@@ -16,7 +16,6 @@ from products.claims.claim import FACE
 from products.contracts import checks
 from products.contracts.coupons import MAX_ADD, Coupon
 from products.engines.base import Engine, Source
-from products.engines.markov.engine import with_index_fixed
 from products.measures.evidence import one_issuer
 from products.measures.pricing import Pricing, Rating
 from products.measures.risk.bumps import BP, shift_rates
@@ -326,6 +325,8 @@ def _at_spread(pricing: Pricing, spread: float, over: str) -> float:
     """The dirty price with the issuer's curve replaced, or moved, by a constant spread."""
     market, curve = pricing.market, Curve.flat(spread)
     if not pricing.engine.abilities.curves:
+        from products.engines.markov.engine import with_index_fixed  # with scipy, which a par coupon can do without
+
         fixed = replace(pricing, claim=with_index_fixed(pricing.claim, market))
         return float(revalued(fixed, shift_rates(market, spread))[0])
     if over == "issuer":
