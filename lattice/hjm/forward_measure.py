@@ -262,39 +262,70 @@ class PairProbabilities:
         entered = kept.searchsorted(starts[self._rows])
         self._start = functools.partial(_forward_pass, process, grid, pairs, entered, None if states is None else kept)
         self._steps, self._filled, self._lock = self._start(), 0, threading.Lock()
-        self._table = np.empty((len(starts), len(zeros), len(_LAGS), len(pairs)))
-        self._totals = np.empty((*self._table.shape[:3], 1))
+        self._shape = len(starts), len(zeros), len(_LAGS)
+        self._passed = np.empty((len(self._rows), *self._shape[1:], len(kept)))  # of the pairs that the pass follows
+        self._totals = np.empty((*self._passed.shape[:3], 1))
+        self._whole: Floats | None = None
+        self._completed = 0
         # With what a halted pass holds, at the usual four durations.
-        self.nbytes = self._table.nbytes + 32 * zeros.shape[3] * len(pairs) * (2 * len(starts) + 2 * _BLOCK)
+        halted = 32 * zeros.shape[3] * len(pairs) * (2 * len(starts) + 2 * _BLOCK)
+        self.nbytes = self._passed.nbytes + 8 * math.prod(self._shape) * len(pairs) * (states is not None) + halted
 
     def up_to(self, time: float) -> Floats:
         """The (starts, times, 5, N) table, filled far enough to interpolate at any t up to `time`."""
+        wanted = self._run(time)
+        if self._states is None:
+            return self._passed
+        with self._lock:
+            if self._whole is None:
+                self._whole = np.empty((*self._shape, len(self._pairs)))
+            if self._completed < wanted:
+                times, each = slice(self._completed, wanted), np.eye(len(self._pairs))
+                lasting, rest = self._apart(each)
+                self._whole[:, times] = self._states._passed[:, times] @ lasting
+                self._whole[self._rows, times] += self._passed[:, times] @ rest
+                self._completed = wanted
+            return self._whole
+
+    def means(self, values: Floats, time: float) -> Floats:
+        """(starts, times, 5) that table's means of (N,) values, and 0 after it. The table itself is not made."""
+        times, means = slice(self._run(time)), np.zeros(self._shape)
+        if self._states is not None:
+            lasting, values = self._apart(values)
+            means[:, times] = np.einsum("stlp,p->stl", self._states._passed[:, times], lasting)
+        means[self._rows, times] += np.einsum("stlp,p->stl", self._passed[:, times], values)
+        return means
+
+    def _apart(self, values: Floats) -> tuple[Floats, Floats]:
+        """(N, ...) values as those of each state's lasting pair, and what each followed pair has over that."""
+        state, passing = self._pairs.state, self._passing
+        lasting = np.zeros((self._zeros.shape[2], *values.shape[1:]))
+        lasting[state[~passing]] = values[~passing]
+        return lasting, values[passing] - lasting[state[passing]]
+
+    def _run(self, time: float) -> int:
+        """Take the pass far enough for a time, and say how many of the grid's times that needs."""
         wanted = min(int(time * self._grid.rate) + 4, len(self._zeros))
         with self._lock:
             if self._states is not None:
-                self._states.up_to(time)
+                self._states._run(time)
             try:
                 while self._filled < wanted:
                     self._fill(slice(self._filled, min(self._filled + _BLOCK, wanted)))
             except BaseException:  # an interrupted generator cannot go on
                 self._steps, self._filled = self._start(), 0
                 raise
-        return self._table
+        return wanted
 
     def _fill(self, times: slice) -> None:
-        state, passing, table = self._pairs.state, self._passing, self._table[:, times]
-        zeros = self._zeros[times].transpose(0, 2, 1, 3).take(state[passing], axis=1)[:, :, :, None]
+        zeros = self._zeros[times].transpose(0, 2, 1, 3).take(self._pairs.state[self._passing], axis=1)[:, :, :, None]
         found = np.empty((*zeros.shape[:3], len(self._rows)))
         for zero, out, (mass, weights) in zip(zeros, found, self._steps, strict=False):
             np.matmul((weights[:, :, None] * zero).reshape(*out.shape[:2], -1), _flat(mass), out=out)
         if self._states is None:
-            self._totals[:, times, :, 0] = totals = found.sum(axis=1).transpose(2, 0, 1)
-            np.divide(found.transpose(3, 0, 2, 1), totals[..., None], out=table)
-        else:
-            chances = np.divide(found.transpose(3, 0, 2, 1), self._states._totals[self._rows, times], order="C")
-            lasting = np.eye(self._zeros.shape[2])[:, state] * ~passing  # takes each state to its lasting pair
-            table[:] = self._states._table[:, times] @ lasting
-            table[self._rows] += chances @ (np.eye(len(state))[passing] - lasting[state[passing]])
+            self._totals[:, times, :, 0] = found.sum(axis=1).transpose(2, 0, 1)
+        totals = (self._states or self)._totals[self._rows, times]
+        np.divide(found.transpose(3, 0, 2, 1), totals, out=self._passed[:, times])
         self._filled = times.stop
 
 

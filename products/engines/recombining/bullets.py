@@ -18,7 +18,7 @@ from lattice.hjm.forward_measure import CELLS, ForwardGrid
 from lattice.hjm.model import CalibratedModel
 from products.claims.claim import FACE, Claim
 from products.claims.periods import Periods
-from products.engines.recombining.coupons import by_state, pair_table, zero_prices
+from products.engines.recombining.coupons import by_state, pair_means, zero_prices
 from products.engines.recombining.engine import Lattice
 
 
@@ -116,15 +116,9 @@ class Bullets:
             self._stencils[key] = grid.stencils(rows, times, self.periods.ends[coupons] - times, edges)
         (firsts, weights), until = self._stencils[key], math.ceil(times.max())
         tables = [
-            model.memo.get(("shape", each.key, grid, until), partial(_summed, each, model, grid, until))
+            model.memo.get(
+                ("shape", each.key, grid, until), partial(pair_means, each.claim, model, each.shape, grid, until)
+            )
             for each in shapes
         ]
         return np.einsum("nc,nc->n", weights, sliding_window_view(np.array(tables).ravel(), CELLS)[firsts])
-
-
-def _summed(add_on: AddOn, model: CalibratedModel, grid: ForwardGrid, until: int) -> Floats:
-    """(starts, times, 5) the mean of a shape, up to a time."""
-    pairs, table = pair_table(add_on.claim, model, np.arange(len(model.process.chain)), grid, until)
-    means, filled = np.zeros(table.shape[:3]), until * grid.rate + 4
-    means[:, :filled] = np.einsum("stlp,p->stl", table[:, :filled], add_on.shape[pairs.memory, pairs.state])
-    return means

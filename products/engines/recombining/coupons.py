@@ -70,6 +70,13 @@ def pair_table(
     return pairs, _forward(claim.update, claim.memory, model, starts, grid).up_to(until)
 
 
+def pair_means(claim: Claim, model: CalibratedModel, values: Floats, grid: ForwardGrid, until: float) -> Floats:
+    """(S, times, 5) the means of (M, S) values in the `pair_table` of every starting state."""
+    starts = np.arange(len(model.process.chain))
+    pairs = reachable_pairs(claim.update, claim.memory, model, starts)
+    return _forward(claim.update, claim.memory, model, starts, grid).means(values[pairs.memory, pairs.state], until)
+
+
 def coupon_probabilities(claim: Claim, model: CalibratedModel, start: int, rate: int) -> tuple[MemoryStates, Floats]:
     """The pairs, and (n, N) probabilities that each sets a coupon, under its payment date's forward measure."""
     starts, row = _company(model, start)

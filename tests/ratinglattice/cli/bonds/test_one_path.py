@@ -63,11 +63,12 @@ def test_a_floaters_expected_rate_is_its_margin_in_every_row():
     assert coupons["expected_coupon"].iloc[0] == pytest.approx(3.0, abs=1e-12)
 
 
-def test_a_plain_price_loads_no_heavy_library():
-    words = ["price", str(EXAMPLES / "bonds/step-up-10y.toml"), "-m", str(EXAMPLES / "markets/notched.toml")]
+@pytest.mark.parametrize(("command", "loaded"), [("price", "[]"), ("risk", "['pandas']")])
+def test_a_plain_bond_loads_no_heavy_library_that_it_can_do_without(command, loaded):
+    words = [command, str(EXAMPLES / "bonds/step-up-10y.toml"), "-m", str(EXAMPLES / "markets/notched.toml")]
     script = (
         f"import sys; from ratinglattice.cli import app; app({words!r}, standalone_mode=False); "
         "print(sorted({'pandas', 'scipy', 'numba', 'networkx', 'QuantLib', 'matplotlib'} & {*sys.modules}))"
     )
     printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert printed.splitlines()[-1] == "[]"
+    assert printed.splitlines()[-1] == loaded
