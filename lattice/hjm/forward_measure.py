@@ -95,15 +95,16 @@ class ForwardGrid:
         weights = (in_time[:, None] * _weights(lags / self.span, _LAG_WEIGHTS)).reshape(CELLS, -1)
         return 5 * (rows * count + first), np.ascontiguousarray(weights.T)
 
-    def interpolate(self, table: Floats, rows: Ints | int, times: Floats, lags: Floats, edges: Floats) -> Floats:
-        """(n, N) from a (starts, times, 5, N) table. Each value is the same to the last bit in any company."""
-        (firsts, weights), size = self.stencils(rows, times, lags, edges), table.shape[-1]
-        cells, flat = firsts[:, None] + np.arange(CELLS), table.reshape(-1, size)
-        found, each = np.empty((len(times), 1, size)), max(1, _GATHERED // (CELLS * size))
-        for low in range(0, len(times), each):
-            some = slice(low, low + each)
-            np.matmul(weights[some, None], flat.take(cells[some], axis=0), out=found[some])
-        return found[:, 0]
+
+def interpolated(table: Floats, firsts: Ints, weights: Floats) -> Floats:
+    """(n, N) from a (starts, times, 5, N) table and its `stencils`, each the same to the last bit in any company."""
+    size = table.shape[-1]
+    cells, flat = firsts[:, None] + np.arange(CELLS), table.reshape(-1, size)
+    found, each = np.empty((len(firsts), 1, size)), max(1, _GATHERED // (CELLS * size))
+    for low in range(0, len(firsts), each):
+        some = slice(low, low + each)
+        np.matmul(weights[some, None], flat.take(cells[some], axis=0), out=found[some])
+    return found[:, 0]
 
 
 @functools.lru_cache(maxsize=64)
@@ -256,52 +257,42 @@ class PairProbabilities:
         zeros: Floats,
         states: "PairProbabilities | None" = None,
     ) -> None:
-        self._grid, self._pairs, self._zeros, self._states = grid, pairs, zeros, states
+        self.pairs, self._grid, self._zeros, self._states = pairs, grid, zeros, states
         self._passing = np.ones(len(pairs), dtype=bool) if states is None else pairs.memory != lasting_memory(pairs)
         self._rows, kept = np.flatnonzero(self._passing[starts]), np.flatnonzero(self._passing)
         entered = kept.searchsorted(starts[self._rows])
         self._start = functools.partial(_forward_pass, process, grid, pairs, entered, None if states is None else kept)
         self._steps, self._filled, self._lock = self._start(), 0, threading.Lock()
-        self._shape = len(starts), len(zeros), len(_LAGS)
-        self._passed = np.empty((len(self._rows), *self._shape[1:], len(kept)))  # of the pairs that the pass follows
+        self._edges = process.migration.edges
+        self._passed = np.zeros((len(starts), len(zeros), len(_LAGS), len(kept)))  # of the pairs that the pass follows
         self._totals = np.empty((*self._passed.shape[:3], 1))
-        self._whole: Floats | None = None
-        self._completed = 0
         # With what a halted pass holds, at the usual four durations.
-        halted = 32 * zeros.shape[3] * len(pairs) * (2 * len(starts) + 2 * _BLOCK)
-        self.nbytes = self._passed.nbytes + 8 * math.prod(self._shape) * len(pairs) * (states is not None) + halted
+        self.nbytes = self._passed.nbytes + 32 * zeros.shape[3] * len(pairs) * (2 * len(starts) + 2 * _BLOCK)
 
-    def up_to(self, time: float) -> Floats:
-        """The (starts, times, 5, N) table, filled far enough to interpolate at any t up to `time`."""
-        wanted = self._run(time)
+    def at(self, rows: Ints | int, times: Floats, lags: Floats) -> Floats:
+        """(n, N) the probabilities from the starts in those `rows`, at times and lags."""
+        self._run(times.max())
+        stencils = self._grid.stencils(rows, times, lags, self._edges)
+        followed = interpolated(self._passed, *stencils)
         if self._states is None:
-            return self._passed
-        with self._lock:
-            if self._whole is None:
-                self._whole = np.empty((*self._shape, len(self._pairs)))
-            if self._completed < wanted:
-                times, each = slice(self._completed, wanted), np.eye(len(self._pairs))
-                lasting, rest = self._apart(each)
-                self._whole[:, times] = self._states._passed[:, times] @ lasting
-                self._whole[self._rows, times] += self._passed[:, times] @ rest
-                self._completed = wanted
-            return self._whole
+            return followed
+        left, state, passing = interpolated(self._states._passed, *stencils), self.pairs.state, self._passing
+        for place, own in enumerate(state[passing].tolist()):
+            left[:, own] -= followed[:, place]
+        found = left.take(state, axis=1)
+        found[:, passing] = followed
+        return found
 
     def means(self, values: Floats, time: float) -> Floats:
-        """(starts, times, 5) that table's means of (N,) values, and 0 after it. The table itself is not made."""
-        times, means = slice(self._run(time)), np.zeros(self._shape)
+        """(starts, times, 5) the means of (N,) values, far enough to interpolate up to a time, and 0 after it."""
+        times, means = slice(self._run(time)), np.zeros(self._passed.shape[:3])
         if self._states is not None:
-            lasting, values = self._apart(values)
+            state, passing, lasting = self.pairs.state, self._passing, np.zeros(self._zeros.shape[2])
+            lasting[state[~passing]] = values[~passing]
             means[:, times] = np.einsum("stlp,p->stl", self._states._passed[:, times], lasting)
-        means[self._rows, times] += np.einsum("stlp,p->stl", self._passed[:, times], values)
+            values = values[passing] - lasting[state[passing]]
+        means[self._rows, times] += np.einsum("stlp,p->stl", self._passed[self._rows, times], values)
         return means
-
-    def _apart(self, values: Floats) -> tuple[Floats, Floats]:
-        """(N, ...) values as those of each state's lasting pair, and what each followed pair has over that."""
-        state, passing = self._pairs.state, self._passing
-        lasting = np.zeros((self._zeros.shape[2], *values.shape[1:]))
-        lasting[state[~passing]] = values[~passing]
-        return lasting, values[passing] - lasting[state[passing]]
 
     def _run(self, time: float) -> int:
         """Take the pass far enough for a time, and say how many of the grid's times that needs."""
@@ -318,14 +309,14 @@ class PairProbabilities:
         return wanted
 
     def _fill(self, times: slice) -> None:
-        zeros = self._zeros[times].transpose(0, 2, 1, 3).take(self._pairs.state[self._passing], axis=1)[:, :, :, None]
+        zeros = self._zeros[times].transpose(0, 2, 1, 3).take(self.pairs.state[self._passing], axis=1)[:, :, :, None]
         found = np.empty((*zeros.shape[:3], len(self._rows)))
         for zero, out, (mass, weights) in zip(zeros, found, self._steps, strict=False):
             np.matmul((weights[:, :, None] * zero).reshape(*out.shape[:2], -1), _flat(mass), out=out)
         if self._states is None:
             self._totals[:, times, :, 0] = found.sum(axis=1).transpose(2, 0, 1)
         totals = (self._states or self)._totals[self._rows, times]
-        np.divide(found.transpose(3, 0, 2, 1), totals, out=self._passed[:, times])
+        self._passed[self._rows, times] = found.transpose(3, 0, 2, 1) / totals
         self._filled = times.stop
 
 

@@ -13,6 +13,7 @@ from lattice.hjm.forward_measure import (
     ForwardGrid,
     PairProbabilities,
     index_convexity,
+    interpolated,
     lagged_zeros,
     lasting_memory,
     recovery_rates,
@@ -53,6 +54,8 @@ def _zeros(model: CalibratedModel, grid: ForwardGrid) -> Floats:
 
 
 def _forward(update: Ints, memory: int, model: CalibratedModel, starts: Ints, grid: ForwardGrid) -> PairProbabilities:
+    """One forward pass, which serves every claim with the same memory."""
+
     def make() -> PairProbabilities:
         pairs, states = reachable_pairs(update, memory, model, starts), None
         if shares_passes(model) and lasting_memory(pairs) is not None:
@@ -62,36 +65,27 @@ def _forward(update: Ints, memory: int, model: CalibratedModel, starts: Ints, gr
     return model.memo.get(("probabilities", update.tobytes(), memory, starts.tobytes(), grid), make)
 
 
-def pair_table(
-    claim: Claim, model: CalibratedModel, starts: Ints, grid: ForwardGrid, until: float
-) -> tuple[MemoryStates, Floats]:
-    """The pairs, and the table of one forward pass up to a time. It serves every claim with the same memory."""
-    pairs = reachable_pairs(claim.update, claim.memory, model, starts)
-    return pairs, _forward(claim.update, claim.memory, model, starts, grid).up_to(until)
-
-
 def pair_means(claim: Claim, model: CalibratedModel, values: Floats, grid: ForwardGrid, until: float) -> Floats:
-    """(S, times, 5) the means of (M, S) values in the `pair_table` of every starting state."""
-    starts = np.arange(len(model.process.chain))
-    pairs = reachable_pairs(claim.update, claim.memory, model, starts)
-    return _forward(claim.update, claim.memory, model, starts, grid).means(values[pairs.memory, pairs.state], until)
+    """(S, times, 5) the means of (M, S) values from every starting state, up to a time."""
+    forward = _forward(claim.update, claim.memory, model, np.arange(len(model.process.chain)), grid)
+    return forward.means(values[forward.pairs.memory, forward.pairs.state], until)
 
 
 def coupon_probabilities(claim: Claim, model: CalibratedModel, start: int, rate: int) -> tuple[MemoryStates, Floats]:
     """The pairs, and (n, N) probabilities that each sets a coupon, under its payment date's forward measure."""
     starts, row = _company(model, start)
     begins, ends = np.maximum(claim.times[:-1], 0.0) if claim.immediate else claim.setting_times, claim.times[1:]
-    grid, edges = ForwardGrid.covering(rate, np.maximum(claim.times, 0.0)), model.process.migration.edges
-    pairs, table = pair_table(claim, model, starts, grid, claim.maturity)
+    grid = ForwardGrid.covering(rate, np.maximum(claim.times, 0.0))
+    forward = _forward(claim.update, claim.memory, model, starts, grid)
     if not claim.immediate:
-        return pairs, grid.interpolate(table, row, begins, ends - begins, edges)
+        return forward.pairs, forward.at(row, begins, ends - begins)
     times = begins[:, None] + (ends - begins)[:, None] * (_POINTS + 1) / 2
-    within = grid.interpolate(table, row, times.ravel(), (ends[:, None] - times).ravel(), edges)
+    within = forward.at(row, times.ravel(), (ends[:, None] - times).ravel())
     probabilities = _WEIGHTS / 2 @ within.reshape(*times.shape, -1)
     gone = (begins[0] - claim.times[0]) / (ends[0] - claim.times[0])
     probabilities[0] *= 1 - gone
-    probabilities[0, pairs.enter(claim.memory, start)] += gone
-    return pairs, probabilities
+    probabilities[0, forward.pairs.enter(claim.memory, start)] += gone
+    return forward.pairs, probabilities
 
 
 def _index_amounts(claim: Claim, model: CalibratedModel, start: int, rate: int) -> Floats:
@@ -104,7 +98,7 @@ def _index_amounts(claim: Claim, model: CalibratedModel, start: int, rate: int) 
         ("convexity", starts.tobytes(), grid),
         lambda: index_convexity(model.process, grid, starts, _zeros(model, grid)),
     )
-    convexity = grid.interpolate(table, row, times[:-1], np.diff(times), model.process.migration.edges)
+    convexity = interpolated(table, *grid.stencils(row, times[:-1], np.diff(times), model.process.migration.edges))
     return claim.mean_index_amounts(model.market, convexity[:, 0])
 
 
@@ -220,10 +214,9 @@ class StraightClaims:
         means = self.fixed.copy()
         for claim, grid, coupons, states, rates in self.groups:
             starts, _ = _company(model, int(states[0]))
-            begins, edges = self.settings[coupons], model.process.migration.edges
-            pairs, table = pair_table(claim, model, starts, grid, begins.max())
-            found = grid.interpolate(table, states - starts[0], begins, self.ends[coupons] - begins, edges)
-            found *= rates.take(pairs.memory * claim.update.shape[1] + pairs.state, axis=1)
+            begins, forward = self.settings[coupons], _forward(claim.update, claim.memory, model, starts, grid)
+            found = forward.at(states - starts[0], begins, self.ends[coupons] - begins)
+            found *= rates.take(forward.pairs.memory * claim.update.shape[1] + forward.pairs.state, axis=1)
             means[coupons] = found.sum(axis=1)
         for at in self.immediate:
             claim = self.claims[at]

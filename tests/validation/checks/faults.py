@@ -93,7 +93,7 @@ def _short_quadrature(quadrature, *given):
     return nodes, 0.9999 * weights
 
 
-leaking_probability = wrapping(lattice_coupons.PairProbabilities, "up_to", lambda law, *given: 0.99999 * law(*given))
+leaking_probability = wrapping(lattice_coupons.PairProbabilities, "at", lambda law, *given: 0.99999 * law(*given))
 short_quadrature = wrapping(Uniformised, "quadrature", _short_quadrature)
 slow_clock = wrapping(
     Uniformised, "total", lambda total, own, vectors, times: total(own, vectors, 0.99 * np.asarray(times))
