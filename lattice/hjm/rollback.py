@@ -5,6 +5,8 @@ second level. The two lengths are Simpson's weights, which leaves an error of fo
 second order that is of the size of the squared spread.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -193,6 +195,10 @@ class Rollback:
             return self.steps.todays_mass()
         return self.steps.reached * self.zeros[level]
 
+    def worth(self, level: int, values: Floats) -> Floats:
+        """(G,) today's values of (G, N, Y, Z) at a level that has `state_prices`."""
+        return values.reshape(len(values), -1) @ self.state_prices(level).ravel()
+
     @property
     def zeros(self) -> Floats:
         """(n + 1,) the issuer's zero prices on the lattice."""
@@ -212,6 +218,28 @@ class Rollback:
         second += (_migrated(self.migration[step], second) - second) * (waits / self.steps.factors.lengths[step])
         shift = np.interp(ends, self.times, self.shift) - self.shift[level]
         return (second * np.exp(-waits / 2 * self.steps.spreads[level] - shift))[:, :, None]
+
+
+class SideBySide(Rollback):
+    """Other default-free `curves` on the steps of a rollback, with their pairs laid end to end to share each product.
+
+    It serves only claims whose amounts do not depend on rates.
+    """
+
+    def __init__(self, one: Rollback, curves: Sequence[Curve]) -> None:
+        vars(self).update(vars(one))
+        integrals, pairs, count = np.array([curve.integral(one.times) for curve in curves]), one.pairs, len(curves)
+        self._ratios = np.exp(one._rate_integral - integrals)  # of the zero prices to those of `one`
+        self.pairs = replace(pairs, memory=np.tile(pairs.memory, count), state=np.tile(pairs.state, count))
+        self.after = np.concatenate([one.after] * count, axis=1)
+        self.closing = np.concatenate(
+            [one.closing * (r[1:] / r[:-1])[:, None, None, None] for r in self._ratios], axis=1
+        )
+
+    def worth(self, level: int, values: Floats) -> Floats:
+        """(G, curves)."""
+        each = super().worth(level, values.reshape(len(values) * len(self._ratios), -1))
+        return each.reshape(len(values), -1) * self._ratios[:, level]
 
 
 def migration_steps(

@@ -67,7 +67,7 @@ class Appraiser:
         self._told = set(desk.told)
         for source in (desk.source, *map(self._announced, scenarios)):
             if risk:
-                self._bumped[source] = Sensitivities(source).fit(desk.engine)
+                self._bumps(source).fit(desk.engine)
 
     def _announced(self, scenario: Scenario) -> Source:
         with collecting() as messages, located(_named(scenario)):
@@ -183,7 +183,7 @@ class Appraiser:
         for at, pricing in pricings.items():
             groups[pricing.source, bool(pricing.claim.exercises)].append(at)
         for (source, options), rows in groups.items():
-            batch = Batch([pricings[at] for at in rows], near=self.risk and options)
+            batch = Batch([pricings[at] for at in rows], self._bumps(source) if self.risk and options else None)
             priced = batch.value()
             found.figures[rows, column] = priced.dirty
             if scenario is None:
@@ -198,22 +198,24 @@ class Appraiser:
                     found.figures[rows[place]] = np.nan
             if self.risk:
                 failures: dict[int, str] = {}
-                far = partial(_bumped_prices, Batch(batch.pricings), failures) if options else None
-                figures, common = self._risk(partial(_bumped_prices, batch, failures), source, priced.dirty, far)
+                figures, common = self._risk(partial(_bumped_prices, batch, failures), source, priced.dirty, options)
                 for name, values in figures.items():
                     found.figures[rows, column + 1 + HEADLINE.index(name)] = values
                 for place in set(range(len(rows)) if common else failures) - priced.failures.keys():
                     told = [_lost(figures, place, failures[place])] if place in failures else []
                     self._keep(common + told, found, rows[place], scenario)
 
-    def _risk(
-        self, value: Valuer, source: Source, dirty: Floats, far: Valuer | None = None
-    ) -> tuple[dict[str, Floats], list[ModelWarning]]:
-        """The headline figures that have a meaning, and the messages that concern them all."""
+    def _bumps(self, source: Source) -> Sensitivities:
         if source not in self._bumped:
             self._bumped[source] = Sensitivities(source)
+        return self._bumped[source]
+
+    def _risk(
+        self, value: Valuer, source: Source, dirty: Floats, options: bool = False
+    ) -> tuple[dict[str, Floats], list[ModelWarning]]:
+        """The headline figures that have a meaning, and the messages that concern them all."""
         with collecting() as common:
-            figures, missing = self._bumped[source].of_prices(value, far, self.desk.engine, dirty, HEADLINE)
+            figures, missing = self._bumps(source).of_prices(value, self.desk.engine, dirty, HEADLINE, options)
         common += [InputNote(f"there is no {name}, since {why}") for name, why in missing.items()]
         return figures, common
 

@@ -22,7 +22,7 @@ from products.engines.base import Engine, Source, market_of, model_of
 from products.engines.recombining.batch import LatticeBatch
 from products.measures.issuers import issuer_source
 from products.measures.pricing import Pricing, Standing, standing, standing_key
-from products.measures.risk.sensitivities import linearised
+from products.measures.risk.sensitivities import Sensitivities
 
 # What fails for one position's numbers must not stop the others.
 FAULTS = (ValueError, ArithmeticError, LookupError, MemoryError, RuntimeError)
@@ -84,11 +84,11 @@ class Priced(NamedTuple):
 class Batch:
     """Pricings of one start each. Those with one source and the same evidence share the engine's work.
 
-    With `near`, each source after the first is a small bump of it.
+    With `bumps`, each source after the first is one of theirs.
     """
 
-    def __init__(self, pricings: Sequence[Pricing], *, near: bool = False) -> None:
-        self.pricings, self._near, groups = pricings, near, defaultdict(list)
+    def __init__(self, pricings: Sequence[Pricing], bumps: Sensitivities | None = None) -> None:
+        self.pricings, self._bumps, groups = pricings, bumps, defaultdict(list)
         for at, pricing in enumerate(pricings):
             issuer = pricing.issuers[0]
             common = issuer.plain and pricing.market.issuer_spread is None
@@ -99,7 +99,7 @@ class Batch:
         engine = self.pricings[places[0]].engine
         if not engine.abilities.batched:
             return None
-        batch = LatticeBatch(linearised(engine) if self._near else engine)  # type: ignore[arg-type]
+        batch = LatticeBatch(self._bumps.linearised(engine) if self._bumps else engine)  # type: ignore[arg-type]
         for pricing in map(self.pricings.__getitem__, places):
             batch.add(pricing.claim, pricing.issuers[0].state)
         return batch

@@ -116,7 +116,7 @@ class Induction:
             if level == last:
                 break
         self._use(self.rollback.thin)
-        values = self.option[:, 0].reshape(len(self.option), -1) @ self.rollback.state_prices(last).ravel()
+        values = self.rollback.worth(last, self.option[:, 0])
         return values if window == 0 else 2 * values[:1] - values[-1:]
 
     def straight_value(self) -> float:

@@ -126,7 +126,7 @@ class Layout:
 
     def affords(self, amounts: int, lattice: SpectralLattice) -> bool:
         """Whether to carry a table of that many amounts of the running coupon, and not a tangent."""
-        each = amounts * len(self.rollback.pairs)
+        each = amounts * len(self.chain.pairs)
         if amounts <= 2 or self.claim.index_terms.tenor:
             self._check_size(2 * each, lattice.z)
             return True

@@ -21,7 +21,7 @@ from products.measures.risk import buckets as bucketing
 from products.measures.risk.bumps import BP
 from products.measures.risk.jumps import jumps
 from products.measures.risk.refits import holding_premia
-from products.measures.risk.sensitivities import FIGURES, Sensitivities, check_exact, linearised
+from products.measures.risk.sensitivities import FIGURES, Sensitivities, check_exact
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -131,9 +131,9 @@ def risk(
             pricing = holding_premia(pricing)
         sensitivities = Sensitivities(pricing.source, bump=bump)
         keys = bucketing.key_maturities(maturities, pricing.claim.maturity)
-        near = replace(pricing, engine=linearised(pricing.engine, bump))
+        near = replace(pricing, engine=sensitivities.linearised(pricing.engine))
         valuation = near.value()
-        found, missing = sensitivities.figures(pricing, valuation.values, near=near)
+        found, missing = sensitivities.figures(near, valuation.values)
         by_maturity = by_rating = None
         if reason := _without_buckets(pricing, buckets, maturities):
             missing["by_maturity"] = missing["by_rating"] = reason

@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -67,13 +66,6 @@ def for_bumps(source: Source, bump: float) -> Source:
     return source
 
 
-def linearised(engine: Engine, bump: float = BP) -> Engine:
-    """An engine for one issuer, to be used first on the market as it is, and then on bumps of that size."""
-    if bump <= _SMALL and getattr(engine, "adjoint", False):
-        return LinearisedLattice.of(engine)  # type: ignore[arg-type]
-    return engine
-
-
 def revalued(pricing: Pricing, source: Source) -> Floats:
     """Dirty prices on another source, without repeating what the first price has already reported."""
     with collecting():
@@ -125,18 +117,6 @@ def _wording(message: ModelWarning) -> str:
     return re.sub(r"[\d.]+", "", str(message))
 
 
-class Headline(NamedTuple):
-    """One bond's figures per 100 of face, as in `RiskReport.totals`; None where `missing` gives the reason."""
-
-    rate_dv01: float | None
-    spread_dv01: float | None
-    duration: float | None
-    convexity: float | None
-    rate_vega: float | None
-    spread_vega: float | None
-    missing: Mapping[str, str]
-
-
 class Sensitivities:
     """The bumped sources of one market or calibrated model, each made on first use. It can be pickled.
 
@@ -149,12 +129,12 @@ class Sensitivities:
         self.source, self.market, self.bump = for_bumps(source, bump), market_of(source), bump
         self._differences: dict[tuple[str, bool], Difference | str] = {}
 
-    def headline(self, pricing: Pricing, dirty: float | None = None) -> Headline:
-        """The figures for the first of the pricing's states. Give its `dirty` price to spare one valuation."""
-        near = replace(pricing, engine=linearised(pricing.engine, self.bump))
-        base = revalued(near, self.source) if dirty is None or pricing.claim.exercises else np.array([dirty])
-        found, missing = self.figures(pricing, base, HEADLINE, near)
-        return Headline._make([*(float(found[name][0]) if name in found else None for name in HEADLINE), missing])
+    def linearised(self, engine: Engine) -> Engine:
+        """An engine for one issuer, to be used first on the market as it is, and then on these bumps."""
+        if self.bump > _SMALL or not getattr(engine, "adjoint", False):
+            return engine
+        far = tuple(market_of(source).rates for source in self._of_rates("wide", engine).sources)
+        return LinearisedLattice.of(engine, far)  # type: ignore[arg-type]
 
     def fit(self, engine: Engine) -> Sensitivities:
         """Make the headline's bumped sources now, so that copies sent to other processes need not."""
@@ -164,26 +144,21 @@ class Sensitivities:
         return self
 
     def figures(
-        self, pricing: Pricing, dirty: Floats, names: Iterable[str] = FIGURES, near: Pricing | None = None
+        self, pricing: Pricing, dirty: Floats, names: Iterable[str] = FIGURES
     ) -> tuple[dict[str, Floats], dict[str, str]]:
-        """Each figure for every starting state, and the reason for any that has no meaning.
-
-        `near` is the pricing on a `linearised` engine, if that gave the `dirty` prices.
-        """
-        far = partial(revalued, pricing) if pricing.claim.exercises else None
-        return self.of_prices(partial(revalued, near or pricing), far, pricing.engine, dirty, names)
+        """Each figure for every starting state, and the reason for any that has no meaning."""
+        return self.of_prices(partial(revalued, pricing), pricing.engine, dirty, names, bool(pricing.claim.exercises))
 
     def of_prices(
-        self, value: Valuer, far: Valuer | None, engine: Engine, dirty: Floats, names: Iterable[str]
+        self, value: Valuer, engine: Engine, dirty: Floats, names: Iterable[str], options: bool
     ) -> tuple[dict[str, Floats], dict[str, str]]:
-        """`figures` for any n prices at once, such as a book's. With options, `far` values them on large bumps."""
+        """`figures` for any n prices at once, such as a book's, of bonds with `options` or without."""
         check_exact(engine)
-        narrow, wide = self._difference("rate_dv01", engine), self._difference("wide", engine)
-        assert isinstance(narrow, Difference) and isinstance(wide, Difference)
+        narrow = self._of_rates("rate_dv01", engine)
         values = narrow.values(value)
         dv01, curvature = narrow.applied(values), (values[0] + values[1] - 2 * dirty) / self.bump**2
-        if far is not None:
-            curvature = (wide.values(far).sum(axis=0) - 2 * dirty) / WIDE**2
+        if options:
+            curvature = (self._of_rates("wide", engine).values(value).sum(axis=0) - 2 * dirty) / WIDE**2
         found, missing = {"rate_dv01": dv01, "duration": dv01 / BP / dirty, "convexity": curvature / dirty}, {}
         for name in names:
             if name in found:
@@ -198,6 +173,11 @@ class Sensitivities:
             except InputError as error:  # such as a tree that a second factor makes too large
                 missing[name] = f"on the bumped market, {error}"
         return found, missing
+
+    def _of_rates(self, name: str, engine: Engine) -> Difference:
+        found = self._difference(name, engine)
+        assert isinstance(found, Difference)  # every market's rates can move
+        return found
 
     def _difference(self, name: str, engine: Engine) -> Difference | str:
         key = name, not engine.abilities.curves

@@ -68,7 +68,8 @@ def assert_alike(bond, model, inductions, tolerance=2e-6, **choices):
     # Over so small a bump, a difference is the derivative.
     ours, full = (report.totals for report in both(bond, model, buckets=False, bump=1e-5, **choices))
     assert tape.TapedInduction in inductions
-    assert ours[["dirty", "convexity"]].equals(full[["dirty", "convexity"]])
+    assert ours["dirty"].equals(full["dirty"])
+    assert ours["convexity"].to_numpy() == pytest.approx(full["convexity"].to_numpy(), abs=1e-8)
     assert ours[FIRST_ORDER].to_numpy() == pytest.approx(full[FIRST_ORDER].to_numpy(), abs=tolerance)
     assert not ours[FIRST_ORDER].equals(full[FIRST_ORDER])
 
@@ -105,13 +106,14 @@ def test_buckets_need_no_further_induction(inductions):
         assert getattr(ours, table).to_numpy() == pytest.approx(getattr(full, table).to_numpy(), abs=1e-6)
 
 
-def test_a_book_takes_three_inductions_a_bond(inductions):
+def test_a_book_takes_two_inductions_a_bond(inductions):
     rows = {"id": ["a", "b"], "face": 100, "rating": ["BBB", "BB"], "maturity": [5, 7], "coupon": "6%"}
     rows |= {"call_from": 2, "call_price": 100}
     ours = rl.price_book(pd.DataFrame(rows), letter(), risk=True, workers=1)
-    assert len(inductions) == 6
+    assert len(inductions) == 4
     full = rl.price_book(pd.DataFrame(rows), letter(), risk=True, workers=1, engine=IN_FULL)
     assert ours[FIRST_ORDER].to_numpy() == pytest.approx(full[FIRST_ORDER].to_numpy(), abs=2e-5)
+    assert ours["convexity"].to_numpy() == pytest.approx(full["convexity"].to_numpy(), abs=1e-8)
 
 
 @pytest.mark.parametrize(

@@ -210,13 +210,13 @@ def test_a_callables_figures_move_smoothly_with_rates():
 
 
 @pytest.mark.parametrize("engine", ["lattice", "tree", "markov"])
-def test_the_headline_is_the_reports_and_survives_pickling(engine):
+def test_the_bumped_sources_survive_pickling(engine):
     pricing = prepare(SHORT, source(engine), engine=engine, rating="BBB")
     copy = pickle.loads(pickle.dumps(Sensitivities(pricing.source).fit(pricing.engine)))
-    headline = copy.headline(replace(pricing, source=copy.source))
+    found, missing = copy.figures(replace(pricing, source=copy.source), pricing.value().values, HEADLINE)
     totals = rl.risk(SHORT, source(engine), engine=engine, rating="BBB", buckets=False).totals.iloc[0]
-    assert [getattr(headline, name) for name in HEADLINE] == pytest.approx([totals.get(name) for name in HEADLINE])
-    assert set(headline.missing) == ({"rate_vega", "spread_vega"} if engine == "markov" else set())
+    assert {name: figure.item() for name, figure in found.items()} == pytest.approx(totals[list(found)].to_dict())
+    assert set(missing) == set(HEADLINE) - set(found) == ({"rate_vega", "spread_vega"} if engine == "markov" else set())
 
 
 def test_a_vega_does_not_depend_on_whether_its_bump_would_give_the_fit_more_nodes():
