@@ -98,16 +98,18 @@ class RiskySteps:
 
     def _log_zeros(self) -> Floats:
         """(n + 1,) the logarithms of the issuer's zero prices over the default-free ones, by a forward pass."""
-        self.reached = mass = self.todays_mass()
-        totals, moving = [1.0], len(self.pairs) > 1
+        mass, totals, pairs = self.todays_mass(), [1.0], len(self.pairs)
+        self.reached, ones = mass.copy(), np.ones(mass.size)
         for level, (before, migration, after) in enumerate(zip(self.before, self.migration, self.after, strict=True)):
-            mass = self.thin.forward(level, mass * (before / totals[-1]))
-            if moving:
-                mass = (migration.T @ mass.reshape(len(mass), -1)).reshape(mass.shape)
+            mass *= before
+            mass = self.thin.forward(level, mass)
+            if pairs > 1:
+                mass = migration.T.dot(mass.reshape(pairs, -1)).reshape(mass.shape)
             mass *= after
-            totals.append(float(np.add.reduce(mass, axis=None)))
+            totals.append(ones.dot(mass.ravel()))
+            mass *= 1 / totals[-1]
             if level + 1 == self.reach:
-                self.reached = mass / totals[-1]
+                self.reached = mass.copy()
         return np.log(totals).cumsum() + np.append(0.0, self.convexity.cumsum())
 
     def todays_mass(self) -> Floats:

@@ -3,6 +3,7 @@
 Claims with the same dates, memory and issuer share the steps, as do the same claim's values on bumped curves.
 """
 
+import itertools
 import math
 from functools import partial
 
@@ -22,7 +23,8 @@ from products.engines.recombining.resolution import resolution
 from products.engines.recombining.times import is_sharp, is_window, schedule
 
 MAX_VALUES = 25_000_000  # on one level
-_SHARED = Memo(megabytes=64)  # apart from the model's own, whose tables a book's many lattices would push out
+# Apart from the model's own memo, whose tables a book's many lattices would push out.
+_SHARED, _LATEST = Memo(megabytes=64), Memo(megabytes=0)
 
 
 def pairs_of(claim: Claim, model: CalibratedModel, start: int, steps_per_year: float) -> PairChain:
@@ -63,7 +65,11 @@ class Layout:
         today, reach = int(pairs.enter(claim.memory, start)), self._reach()
         arrays = (*grid, pairs.update, pairs.position, y.nodes, thin.nodes)
         key = model.memo.get("lattices", object), start, today, reach, *(part.tobytes() for part in arrays)
-        steps = _SHARED.get(key, partial(RiskySteps, process, model.memo, grid, chain, today, (y, thin), reach))
+        latest = partial(
+            _LATEST.get, key, partial(RiskySteps, process, model.memo, grid, chain, today, (y, thin), reach)
+        )
+        # Steps are kept from their second use. Most of a book's serve once, and the next are built in their warm memory.
+        steps = _SHARED.get(key, latest) if next(_SHARED.get(("uses", key), itertools.count)) else latest()
         self.rollback = Rollback(steps, model.market.rates, model.issuer_spread(start))
         self._check_size(len(pairs) * steps.on(self.nodes.sharp).terms, self.nodes.sharp)
         self._shocks = self._shocks_between_rights()

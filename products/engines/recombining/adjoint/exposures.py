@@ -1,5 +1,7 @@
 """What flows through each step of a rollback, which is the derivative of the result by that step's ingredients."""
 
+import math
+
 import numpy as np
 
 from lattice.arrays import Floats
@@ -24,14 +26,12 @@ class Exposures:
     def through(self, level: int, lattice: SpectralLattice, weights: Floats, start: Floats, end: Floats) -> Floats:
         """Carry weights to the next level, over a step that made `start`. `end` is its input, as `back` left it."""
         rollback, powers = self.rollback, lattice.z.powers
-        pairs, shape = len(rollback.pairs), self.flows.shape[2:]
-        flow = (weights * start).reshape(-1, len(powers)).dot(powers)
-        moved = lattice.forward(level, weights * rollback.closing[level]).reshape(-1, pairs, shape[1] * len(powers))
-        by_migration = moved @ end.reshape(moved.shape).transpose(0, 2, 1)
+        rows = -1, len(rollback.pairs), math.prod(lattice.shape)
+        _add(self.flows[0, level], (weights * start).reshape(-1, len(powers)).dot(powers))
+        moved = lattice.forward(level, weights * rollback.closing[level]).reshape(rows)
+        _add(self.by_migration[level], moved @ end.reshape(rows).transpose(0, 2, 1))
         weights = (rollback.migration[level].T @ moved).reshape(end.shape)
-        self.flows[0, level] += np.add.reduce(flow.reshape(-1, *shape))
-        self.flows[1, level] += np.add.reduce((weights * end).reshape(-1, len(powers)).dot(powers).reshape(-1, *shape))
-        self.by_migration[level] += np.add.reduce(by_migration)
+        _add(self.flows[1, level], (weights * end).reshape(-1, len(powers)).dot(powers))
         weights *= rollback.after[level]
         return weights
 
@@ -70,3 +70,9 @@ class Exposures:
         along_y, along_z = sums[..., 0] @ steps.thin.y.nodes, sums[..., 1].sum(axis=2)
         rate = (factors.loading[ends] * along_y + factors.u_scale[ends] * along_z).sum(axis=0)
         return float(2 * steps.convexity @ self.totals - factors.weights @ rate)
+
+
+def _add(total: Floats, parts: Floats) -> None:
+    """There are one or two as a rule, for which a loop is quicker than a sum."""
+    for part in parts.reshape(-1, *total.shape):
+        total += part
