@@ -2,8 +2,9 @@
 
 import datetime
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -118,15 +119,20 @@ def _our_seconds(book: Book, model: CalibratedModel, *, risk: bool = False) -> f
     return _seconds(work)
 
 
+def _median_run(runs: Iterable[tuple[Callable[[], float], Callable[[], float]]]) -> tuple[float, float]:
+    """Our seconds and the baseline's, in the run with the median ratio.
+
+    The baseline runs on both sides of ours, so that a change in the machine's speed touches both alike.
+    """
+    times = [(theirs(), ours(), theirs()) for ours, theirs in runs]
+    pairs = sorted(((own, (before + after) / 2) for before, own, after in times), key=lambda pair: pair[0] / pair[1])
+    return pairs[len(pairs) // 2]
+
+
 def _against_peer(model: CalibratedModel, count: int, dated: bool) -> Measurement:
-    times = []
-    for seed in range(7):
-        book = step_ups(model.market, count, dated=dated, seed=seed)
-        peer = peer_prices(book, model.market)
-        # The peer runs on both sides of ours, so that a change in the machine's speed touches both alike.
-        before, own, after = _seconds(peer), _our_seconds(book, model), _seconds(peer)
-        times.append((own / count, (before + after) / 2 / count))
-    ours, theirs = sorted(times, key=lambda pair: pair[0] / pair[1])[len(times) // 2]
+    books = (step_ups(model.market, count, dated=dated, seed=seed) for seed in range(7))
+    runs = ((partial(_our_seconds, book, model), partial(_seconds, peer_prices(book, model.market))) for book in books)
+    ours, theirs = (seconds / count for seconds in _median_run(runs))
     return Measurement(
         f"Book of {count:,} step-up bonds, {len(model.market.scale)} notches, maturities "
         + ("as dates on a calendar" if dated else "in years"),
@@ -141,21 +147,18 @@ def _against_peer(model: CalibratedModel, count: int, dated: bool) -> Measuremen
 
 
 def _callables(model: CalibratedModel, count: int) -> Measurement:
-    peer, book = hull_white_pricer(), callables(model.market, count)
-
-    def theirs() -> float:
-        return _seconds(lambda: [peer(200) for _ in range(count)]) / count
-
-    before, ours, after = theirs(), _our_seconds(book, model) / count, theirs()
+    peer, books = hull_white_pricer(), (callables(model.market, count, seed) for seed in range(5))
+    trees = partial(_seconds, lambda: [peer(200) for _ in range(count)])
+    ours, theirs = _median_run((partial(_our_seconds, book, model), trees) for book in books)
     name = f"Book of {count:,} callable step-ups, {len(model.market.scale)} notches, time a bond"
-    detail = f"{ours * 1e3:.1f} ms against {(before + after) * 500:.1f} ms for one rating"
-    return Measurement(name, YARDSTICK, 2 * ours / (before + after), "x the time", 1.0, False, detail)
+    detail = f"{ours / count * 1e3:.1f} ms against {theirs / count * 1e3:.1f} ms for one rating"
+    return Measurement(name, YARDSTICK, ours / theirs, "x the time", 1.0, False, detail)
 
 
 def _risk(model: CalibratedModel, book: Book, kind: str) -> Measurement:
-    before, ours, after = (_our_seconds(book, model, risk=risk) for risk in (False, True, False))
-    name, detail = f"Book of {len(book):,} {kind}, with risk", f"{ours:.2f} s against {(before + after) / 2:.2f} s"
-    return Measurement(name, "the book without risk", 2 * ours / (before + after), "x the time", 4.0, False, detail)
+    ours, plain = _median_run([(partial(_our_seconds, book, model, risk=True), partial(_our_seconds, book, model))] * 5)
+    name, detail = f"Book of {len(book):,} {kind}, with risk", f"{ours:.2f} s against {plain:.2f} s"
+    return Measurement(name, "the book without risk", ours / plain, "x the time", 4.0, False, detail)
 
 
 def _horizon(model: CalibratedModel, issuers: int, paths: int) -> list[Measurement]:
