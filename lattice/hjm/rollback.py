@@ -26,6 +26,7 @@ from lattice.ratings.chain import MemoryStates
 _COLUMNS = 250  # about how many values for each pair a step moves
 _TOLERANCE = 1e-5  # of one step's migration
 _FEW_PAIRS, _TERMS = 60, 14  # up to which a series of that many terms serves every step
+_MOST_MASSES = 2_000_000  # that a forward pass keeps
 _MOST_DECAY = 200.0  # in one half step; a smaller discount could become a denormal number, which is slow
 
 
@@ -65,6 +66,7 @@ class RiskySteps:
     spreads : (n + 1, N, Y, 1) short spreads, before the issuer's shift.
     before, after : (n, N, Y, 1) their discounts at each end of a step.
     reach : the level whose state prices are kept, in `reached`, as shares of their sum.
+    masses : if `taped` and not too many, the (N, Y, Z) state prices just before each migration, up to a factor.
     convexity : (n,) the logarithm of a step's default-free discount that neither the nodes nor the curve give.
     """
 
@@ -77,6 +79,7 @@ class RiskySteps:
         today: int,
         axes: tuple[Axis, Axis],
         reach: int,
+        taped: bool,
     ) -> None:
         pairs = chain.pairs
         self.process, self.grid, self.pairs, self.today = process, grid, pairs, today
@@ -93,23 +96,26 @@ class RiskySteps:
         variances = process.dynamics.integral_variance(np.concatenate([factors.lengths, grid.times]))
         between = variances[:count] - factors.weights**2 * process.dynamics.rate_variance(factors.lengths)
         self.convexity = (between - (variances[count + 1 :] - variances[count:-1])) / 2
-        self.log_zeros = self._log_zeros()
+        self.masses: list[Floats] = []
+        self.log_zeros = self._log_zeros(taped)
         self.nbytes = 3 * self.spreads.nbytes + 8 * min(count, 30) * len(pairs) ** 2 + 20_000 * count
+        self.nbytes += len(self.masses) * self.reached.nbytes
 
-    def _log_zeros(self) -> Floats:
+    def _log_zeros(self, taped: bool) -> Floats:
         """(n + 1,) the logarithms of the issuer's zero prices over the default-free ones, by a forward pass."""
-        mass, totals, pairs = self.todays_mass(), [1.0], len(self.pairs)
-        self.reached, ones = mass.copy(), np.ones(mass.size)
+        self.reached = mass = self.todays_mass()
+        totals, ones = [1.0], np.ones(mass.size)
+        keep = taped and mass.size * len(self.migration) <= _MOST_MASSES
         for level, (before, migration, after) in enumerate(zip(self.before, self.migration, self.after, strict=True)):
-            mass *= before
-            mass = self.thin.forward(level, mass)
-            if pairs > 1:
-                mass = migration.T.dot(mass.reshape(pairs, -1)).reshape(mass.shape)
+            mass = self.thin.forward(level, mass * before)
+            if keep:
+                self.masses.append(mass)
+            mass = (migration.T @ mass.reshape(len(mass), -1)).reshape(mass.shape)
             mass *= after
             totals.append(ones.dot(mass.ravel()))
             mass *= 1 / totals[-1]
             if level + 1 == self.reach:
-                self.reached = mass.copy()
+                self.reached = mass
         return np.log(totals).cumsum() + np.append(0.0, self.convexity.cumsum())
 
     def todays_mass(self) -> Floats:

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from lattice.arrays import Floats, Ints
+from lattice.arrays import Floats
 
 WIDTH = 0.55  # of the smoothing, in node spacings
 _REACH = 5.5  # widths from the boundary, beyond which nothing changes
@@ -20,57 +20,54 @@ def positive_part(gain: Floats, z_width: float = WIDTH, y_width: float = WIDTH) 
     moments are 0. The bias is then of sixth order in the spacing, and prices move smoothly with the boundary.
     The widths along each axis are in node spacings.
     """
-    payoff = np.maximum(gain, 0.0, order="C")
     if gain.size <= _CACHED:
-        _smooth(gain, payoff, z_width, y_width)
-        return payoff
-    blocks, payoffs = (values.reshape(-1, *gain.shape[-2:]) for values in (gain, payoff))
-    each = max(1, _CACHED // blocks[0].size)
+        return Payoff(gain, z_width, y_width).values()
+    blocks = gain.reshape(-1, *gain.shape[-2:])
+    payoffs, each = np.empty(blocks.shape), max(1, _CACHED // blocks[0].size)
     for first in range(0, len(blocks), each):
-        _smooth(blocks[first : first + each], payoffs[first : first + each], z_width, y_width)
-    return payoff
+        Payoff(blocks[first : first + each], z_width, y_width).values(payoffs[first : first + each])
+    return payoffs.reshape(gain.shape)
 
 
-def by_gain(gain: Floats, weights: Floats, z_width: float, y_width: float) -> Floats:
-    """The derivative by the gain of the sum of `weights` times `positive_part`."""
-    (near, reach, size), gains, some = _near(gain, z_width, y_width), gain.ravel(), weights.ravel()
-    found, some, place = some * (gains > 0), some.take(near), size / reach * _PIECES
-    piece = place.astype(np.intp)
-    by_reach, by_size, *changes = _derivatives().take(piece, axis=1)
-    place -= piece
-    found[near] += np.where(gains.take(near) > 0, some, -some) * (by_size + place * changes[1])
-    by_reach = some * (by_reach + place * changes[0]) / reach
-    # The reach grows with the gain's change between the neighbours along each axis, where a node has both.
-    for apart, count, width in ((1, gain.shape[-1], z_width), (gain.shape[-1], gain.shape[-2], y_width)):
-        if width:
-            inner = near // apart % count % max(count - 1, 1) > 0 if y_width else slice(None)
-            before, after = near[inner] - apart, near[inner] + apart
-            pull = by_reach[inner] * (gains.take(after) - gains.take(before)) * (_REACH * width / 2) ** 2
-            found[after] += pull
-            found[before] -= pull
-    return found.reshape(gain.shape)
+class Payoff:
+    """`positive_part` and its derivative, which share the nodes `near` the boundary, with the reach and gain's size."""
 
+    def __init__(self, gain: Floats, z_width: float, y_width: float) -> None:
+        flat, change = gain.ravel(), np.empty(gain.shape)  # across two spacings
+        reaches, sizes = change.ravel(), np.abs(flat)
+        np.subtract(flat[2:], flat[:-2], out=reaches[1:-1])
+        change[..., :: max(gain.shape[-1] - 1, 1)] = 0.0
+        reaches *= _REACH * z_width / 2
+        if y_width:
+            reaches *= reaches
+            change[..., 1:-1, :] += np.square((gain[..., 2:, :] - gain[..., :-2, :]) * (_REACH * y_width / 2))
+        (np.sqrt if y_width else np.abs)(reaches, out=reaches)
+        self._gain, self._widths, (self.near,) = gain, (z_width, y_width), (sizes < reaches).nonzero()
+        self._reach, self._size = reaches.take(self.near), sizes.take(self.near)
+        self._place = self._size / self._reach * _PIECES
+        self._piece = self._place.astype(np.intp)
 
-def _smooth(gain: Floats, payoff: Floats, z_width: float, y_width: float) -> None:
-    near, reach, size = _near(gain, z_width, y_width)
-    piece = (size / reach * _PIECES).astype(np.intp)
-    intercepts, slopes = _correction()
-    payoff.ravel()[near] += intercepts.take(piece) * reach + slopes.take(piece) * size
+    def values(self, out: Floats | None = None) -> Floats:
+        payoff, (intercepts, slopes) = np.maximum(self._gain, 0.0, out=out, order="C"), _correction()
+        payoff.ravel()[self.near] += intercepts.take(self._piece) * self._reach + slopes.take(self._piece) * self._size
+        return payoff
 
-
-def _near(gain: Floats, z_width: float, y_width: float) -> tuple[Ints, Floats, Floats]:
-    """The nodes that the smoothing reaches, with its reach and the size of the gain at each."""
-    flat, change = gain.ravel(), np.empty(gain.shape)  # across two spacings
-    reaches, sizes = change.ravel(), np.abs(flat)
-    np.subtract(flat[2:], flat[:-2], out=reaches[1:-1])
-    change[..., :: max(gain.shape[-1] - 1, 1)] = 0.0
-    reaches *= _REACH * z_width / 2
-    if y_width:
-        reaches *= reaches
-        change[..., 1:-1, :] += np.square((gain[..., 2:, :] - gain[..., :-2, :]) * (_REACH * y_width / 2))
-    (np.sqrt if y_width else np.abs)(reaches, out=reaches)
-    (near,) = (sizes < reaches).nonzero()
-    return near, reaches.take(near), sizes.take(near)
+    def by_gain(self, weights: Floats) -> Floats:
+        """The derivative by the gain of the sum of `weights` times the values."""
+        near, shape, (z_width, y_width), gains = self.near, self._gain.shape, self._widths, self._gain.ravel()
+        found, some, within = weights.ravel() * (gains > 0), weights.take(near), self._place - self._piece
+        by_reach, by_size, *changes = _derivatives().take(self._piece, axis=1)
+        found[near] += np.where(gains.take(near) > 0, some, -some) * (by_size + within * changes[1])
+        by_reach = some * (by_reach + within * changes[0]) / self._reach
+        # The reach grows with the gain's change between the neighbours along each axis, where a node has both.
+        for apart, count, width in ((1, shape[-1], z_width), (shape[-1], shape[-2], y_width)):
+            if width:
+                inner = near // apart % count % max(count - 1, 1) > 0 if y_width else slice(None)
+                before, after = near[inner] - apart, near[inner] + apart
+                pull = by_reach[inner] * (gains.take(after) - gains.take(before)) * (_REACH * width / 2) ** 2
+                found[after] += pull
+                found[before] -= pull
+        return found.reshape(shape)
 
 
 @functools.cache

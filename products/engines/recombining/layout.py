@@ -35,13 +35,22 @@ def pairs_of(claim: Claim, model: CalibratedModel, start: int, steps_per_year: f
 class Layout:
     """`every_node` asks for fine nodes along both axes and all the pairs, to show where rights are used.
 
+    `taped` keeps what an adjoint pass will need.
+
     Attributes
     ----------
     rights : by level, in the order to apply them. Today's are left to the engine, but an event can still come today.
     """
 
     def __init__(
-        self, claim: Claim, model: CalibratedModel, start: int, steps_per_year: int, *, every_node: bool = False
+        self,
+        claim: Claim,
+        model: CalibratedModel,
+        start: int,
+        steps_per_year: int,
+        *,
+        every_node: bool = False,
+        taped: bool = False,
     ) -> None:
         process, scale = model.process, steps_per_year / 4
         self.claim, self._dynamics = claim, process.dynamics
@@ -64,12 +73,11 @@ class Layout:
         grid, y, thin = self.schedule.grid, self.nodes.y, self.nodes.thin
         today, reach = int(pairs.enter(claim.memory, start)), self._reach()
         arrays = (*grid, pairs.update, pairs.position, y.nodes, thin.nodes)
-        key = model.memo.get("lattices", object), start, today, reach, *(part.tobytes() for part in arrays)
-        latest = partial(
-            _LATEST.get, key, partial(RiskySteps, process, model.memo, grid, chain, today, (y, thin), reach)
-        )
-        # Steps are kept from their second use. Most of a book's serve once, and the next are built in their warm memory.
-        steps = _SHARED.get(key, latest) if next(_SHARED.get(("uses", key), itertools.count)) else latest()
+        key = model.memo.get("lattices", object), start, today, reach, taped, *(part.tobytes() for part in arrays)
+        make = partial(RiskySteps, process, model.memo, grid, chain, today, (y, thin), reach, taped)
+        # Steps are kept from their second use. Most of a book's serve once, and the next reuse their warm memory.
+        latest, used = partial(_LATEST.get, key, make), next(_SHARED.get(("uses", key), itertools.count))
+        steps = _SHARED.get(key, latest) if used else latest()
         self.rollback = Rollback(steps, model.market.rates, model.issuer_spread(start))
         self._check_size(len(pairs) * steps.on(self.nodes.sharp).terms, self.nodes.sharp)
         self._shocks = self._shocks_between_rights()

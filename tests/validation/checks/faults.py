@@ -78,7 +78,7 @@ lattice_mean_reversion = factor_steps(u_kept=0.995)
 lattice_volatility = factor_steps(u_scale=1.01)
 even_nodes_without_migration = wrapping(stepping, "_migrated", lambda _, values, *rest: values)
 lattice_without_migration = wrapping(rollback, "_migrated", lambda _, migration, values: values)
-lattice_misfit = wrapping(rollback.RiskySteps, "_log_zeros", lambda zeros, steps: 1.000001 * zeros(steps))
+lattice_misfit = wrapping(rollback.RiskySteps, "_log_zeros", lambda zeros, *given: 1.000001 * zeros(*given))
 lost_recovery = wrapping(lattice_coupons, "recovered_by", lambda leg, *given: 0.999 * leg(*given))
 reversed_forward_measure = wrapping(Dynamics, "forward_mean", lambda mean, *given: -mean(*given))
 wrong_shift = wrapping(

@@ -14,7 +14,7 @@ from lattice.hjm.rollback import PairChain, SideBySide
 from lattice.memo import Memo
 from products.claims.claim import Claim
 from products.engines.recombining.adjoint.gradient import Gradient
-from products.engines.recombining.adjoint.tape import TapedInduction, can_tape
+from products.engines.recombining.adjoint.tape import TapedInduction, can_tape, has_fixed_amounts
 from products.engines.recombining.engine import Lattice
 from products.engines.recombining.induction import Induction
 from products.engines.recombining.layout import Layout, pairs_of
@@ -77,8 +77,8 @@ class LinearisedLattice(Lattice):
 
     def _expanded(self, claim: Claim, model: CalibratedModel, start: int) -> _Expansion:
         model = of_seniority(model, claim.seniority, start)
-        layout = Layout(claim, model, start, self.steps_per_year)
-        if not can_tape(claim, model, layout):
+        layout = Layout(claim, model, start, self.steps_per_year, taped=has_fixed_amounts(claim, model))
+        if not can_tape(layout):
             return _Expansion(Induction(claim, model, layout).option_values())
         induction = TapedInduction(claim, model, layout)
         values = induction.option_values()

@@ -37,16 +37,23 @@ class Exposures:
 
     def add_payments(self, payments: Floats, option: Floats) -> None:
         """Add the exposures of (n + 1,) payments, and of the `option` (N, Y, Z) at the level of the state prices."""
-        rollback, values, steps = self.rollback, np.zeros(option.shape), []
-        for level in reversed(range(len(payments) - 1)):
-            end = values + payments[level + 1]
-            if level + 1 == rollback.steps.reach:
-                end += option
-            values = rollback.back(level, end, rollback.thin)
-            steps.append((values, end))
-        weights = rollback.steps.todays_mass()
-        for level, (start, end) in enumerate(reversed(steps)):
-            weights = self.through(level, rollback.thin, weights, start, end)
+        rollback, steps, count = self.rollback, self.rollback.steps, len(payments) - 1
+        starts, ends = np.zeros((count + 1, *option.shape)), np.empty((count, *option.shape))
+        for level in reversed(range(count)):
+            np.add(starts[level + 1], payments[level + 1], out=ends[level])
+            if level + 1 == steps.reach:
+                ends[level] += option
+            starts[level] = rollback.back(level, ends[level], rollback.thin)
+        # Their weights are the state prices, which the forward pass has left, so all levels go `through` at once.
+        moved = np.array(steps.masses).reshape(count, len(option), -1)
+        migrated = (np.array(rollback.migration).transpose(0, 2, 1) @ moved).reshape(ends.shape)
+        weights = migrated * rollback.after
+        scales = (rollback.zeros[1:] / weights.reshape(count, -1).sum(axis=1))[:, None, None, None]
+        weights = np.concatenate([steps.todays_mass()[None], weights[:-1] * scales[:-1]])
+        ends *= scales
+        self.by_migration += moved @ ends.reshape(moved.shape).transpose(0, 2, 1)
+        for flows, products in zip(self.flows, (weights * starts[:-1], migrated * ends), strict=True):
+            flows += products.reshape(-1, option.shape[-1]).dot(rollback.thin.z.powers).reshape(flows.shape)
 
     @property
     def totals(self) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from lattice.arrays import Floats
 from lattice.hjm.model import CalibratedModel
-from lattice.hjm.smoothing import by_gain, positive_part
+from lattice.hjm.smoothing import Payoff
 from lattice.hjm.spectral import SpectralLattice
 from products.claims.claim import Claim, Exercise
 from products.engines.recombining.adjoint.exposures import Exposures
@@ -20,17 +20,19 @@ MAX_BYTES = 250_000_000  # of the values that a tape keeps
 _MOST_PROBABILITIES = 1_500_000  # of migration over all steps; a gradient has a derivative by each
 
 
-def can_tape(claim: Claim, model: CalibratedModel, layout: Layout) -> bool:
-    """Whether coupons and exercise amounts are the same on every market, and migration is a matrix of modest size."""
+def has_fixed_amounts(claim: Claim, model: CalibratedModel) -> bool:
+    """Whether coupons and exercise amounts are the same on every market, as a tape needs."""
+    moving = claim.floating is not None or claim.index is not None or claim.immediate or model.market.recovers_face
+    return not (moving or any(right.make_whole or right.notice for right in claim.exercises))
+
+
+def can_tape(layout: Layout) -> bool:
+    """Whether a layout was made for a tape, has rights, and migrates by a matrix of modest size."""
     rollback = layout.rollback
     return (
-        claim.floating is None
-        and claim.index is None
-        and not (claim.immediate or model.market.recovers_face)
-        and not any(right.make_whole or right.notice for right in claim.exercises)
+        bool(rollback.steps.masses and layout.rights)
         and all(isinstance(step, np.ndarray) for step in rollback.migration)
         and len(rollback.migration) * len(rollback.pairs) ** 2 <= _MOST_PROBABILITIES
-        and bool(layout.rights)
     )
 
 
@@ -133,7 +135,7 @@ class TapedInduction(Induction):
         sign, coupons, (level, _, period, accruing) = 1.0 if right.kind == "put" else -1.0, self.coupons, moment
         surplus = self._surplus(moment, right, departures)
         gain = surplus - waiting if right.kind == "put" else waiting - surplus
-        widths, widening = self.layout.widths(level, self.lattice), self.layout.widening(self.lattice)
+        payoff, widening = Payoff(gain, *self.layout.widths(level, self.lattice)), self.layout.widening(self.lattice)
         coupon = coupons.margins[period] + departures if accruing and coupons.remembered[period] else None
         share, read, added = -sign * self._weight(level, right), None, None
         if self.running.carried:
@@ -142,7 +144,7 @@ class TapedInduction(Induction):
         def transpose(weights: Weights) -> None:
             """The gain falls alike with the options' value in waiting and with the bond's."""
             option = weights.option[: len(gain)]
-            used = by_gain(gain, (option if added is None else _transposed(added, option)) * share, *widths)
+            used = payoff.by_gain((option if added is None else _transposed(added, option)) * share)
             option += used if read is None else _transposed(read, used)
             held = (used.reshape(-1, widening.shape[1]) @ widening.T).reshape(*used.shape[:-1], -1)
             weights.bond[0] += held.sum(axis=(0, 1))
@@ -150,7 +152,7 @@ class TapedInduction(Induction):
                 weights.bond[1] += (held * coupon).sum(axis=(0, 1))
 
         self._note(transpose, gain)
-        return positive_part(gain, *widths)
+        return payoff.values()
 
     def _amount_maps(self, carried: Carried, right: Exercise, own: Floats, count: int) -> tuple[Floats, Floats]:
         """What an exercise reads from each amount's values, and what each of its `count` payoffs adds to them."""

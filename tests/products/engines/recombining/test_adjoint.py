@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import ratinglattice as rl
-from lattice.hjm.smoothing import by_gain, positive_part
+from lattice.hjm.smoothing import Payoff, positive_part
 from products.engines.recombining.adjoint import tape
 from products.engines.recombining.induction import Induction
 from products.engines.recombining.layout import Layout
@@ -154,7 +154,7 @@ def test_the_smoothed_payoffs_derivative(widths):
     gain, weights, change = np.random.default_rng(0).normal(size=(3, 2, 9, 11))
     risen, fallen = (positive_part(gain + step * change, *widths) for step in (1e-3, -1e-3))
     expected = np.vdot(weights, risen - fallen) / 2e-3
-    assert np.vdot(by_gain(gain, weights, *widths), change) == pytest.approx(expected, abs=2e-3)
+    assert np.vdot(Payoff(gain, *widths).by_gain(weights), change) == pytest.approx(expected, abs=2e-3)
 
 
 def test_the_command_can_value_each_bump_in_full(cli, inductions):
