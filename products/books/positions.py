@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -93,14 +93,18 @@ class Book(Shown):
         terms = {name: chosen(cells) for name, cells in self.terms.items()}
         return Book(**{name: chosen(getattr(self, name)) for name in names}, terms=terms)
 
+    def have_options(self, places: Iterable[int]) -> Iterator[bool]:
+        """Whether each of these positions has a call or a put."""
+        options = [cells for name, cells in self.terms.items() if TERMS[name].part in ("call", "put")]
+        for at in places:
+            sheet = self.sheets[at]
+            yield sheet.has_options if sheet else bool(options) and any(cells[at] is not None for cells in options)
+
     def pieces(self, places: Ints, plain: int, optioned: int) -> Iterator[list[int]]:
         """The `places` in runs of about equal work: so many bonds without options, or so many with them."""
-        options = [cells for name, cells in self.terms.items() if TERMS[name].part in ("call", "put")]
         run, work = [], 0
-        for at in places.tolist():
+        for at, optional in zip(places.tolist(), self.have_options(places.tolist()), strict=True):
             run.append(at)
-            sheet = self.sheets[at]
-            optional = sheet.has_options if sheet else options and any(cells[at] is not None for cells in options)
             work += plain if optional else optioned
             if work >= plain * optioned:
                 yield run

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lattice.errors import InputError
+from lattice.errors import InputError, note
 from ratinglattice.cli import output
 from ratinglattice.cli.arguments import (
     AdjointOption,
@@ -91,6 +91,8 @@ def book(
     positions = read_book(
         file, sheet=sheet, table=table, encoding=encoding, decimal=decimal, day_first=day_first, join=join
     )
+    if adjoint is not None and not any(positions.have_options(range(len(positions)))):
+        note("--adjoint and --no-adjoint are not used, since no position has a call or a put")
     if target is not None:
         book_results.check_output(target, [*positions.files, *market_files(market), *filter(None, [scenarios])])
         if form is not Format.table and target.suffix.lower() != f".{form}":

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from lattice.errors import InputError, progress
+from lattice.errors import InputError, note, progress
 from ratinglattice.cli import output
 from ratinglattice.cli.arguments import (
     AdjointOption,
@@ -92,6 +92,8 @@ def risk(
     keys = parsed("--maturities", _years, maturities)
     contract, given = _bond(bond), read_market(market)
     chosen = choose_engine(engine, given, steps_per_year=steps_per_year, step=step, adjoint=adjoint)
+    if adjoint is not None and not contract.has_options:
+        note("--adjoint and --no-adjoint are not used, since the bond has no call or put")
     choices: dict[str, Any] = {"engine": chosen, "rating": rating}
 
     with output.about(bond, market):

@@ -165,3 +165,9 @@ def test_the_command_can_value_each_bump_in_full(cli, inductions):
     assert tape.TapedInduction in inductions
     refused = cli("book", BONDS.parent / "books/quoted.csv", "--market", MARKETS / "letter.toml", "--no-adjoint")
     assert refused.exit_code == 2 and "add --risk" in refused.stderr
+
+
+def test_the_flag_is_reported_as_unused_on_a_book_without_options(cli, tmp_path):
+    (book := tmp_path / "book.csv").write_text("id,rating,face,maturity,coupon\na,BBB,100,2,6%\n")
+    done = cli("book", book, "--market", MARKETS / "letter.toml", "--risk", "--no-adjoint", "--format", "csv")
+    assert done.exit_code == 0 and "no position has a call or a put" in done.stderr
