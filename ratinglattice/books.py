@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lattice.deferred import pd
 from products.books.positions import Book
 from products.books.scenarios import Scenario
 from products.books.valuation import Progress, value_book
@@ -20,8 +21,6 @@ from ratinglattice.files.books.scenarios import read_scenarios
 from ratinglattice.files.tables import Source
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from products.books.horizon.result import HorizonRisk
 
 

@@ -12,17 +12,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import exprel
 
 from lattice.arrays import Floats
+from lattice.deferred import pd
 from lattice.errors import InputError, note, warn
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Sampling = Literal["auto", "daily", "weekly", "monthly"]
 

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from lattice.curves.bootstrap import MAX_TENORS, MAX_YEARS
 from lattice.curves.curve import Curve
 from lattice.curves.quotes import Convention
+from lattice.deferred import pd
 from lattice.errors import InputError
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _USUAL_TENORS = (0.5, 1.0, 2.0, 3.0, 5.0, 7.0, 10.0, 20.0, 30.0)
 
@@ -51,8 +49,6 @@ def curve_table(
     >>> rl.curve_table(rl.Curve.flat(0.04), tenors=[5])["discount"].round(4).tolist()
     [0.8187]
     """
-    import pandas as pd
-
     if isinstance(curves, HoldsCurves):
         parts = curves.curve_parts()
     else:

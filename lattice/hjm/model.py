@@ -7,13 +7,14 @@ from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lattice.arrays import Floats
 from lattice.curves.curve import Curve
+from lattice.deferred import pd
 from lattice.display import Shown
 from lattice.errors import InputError, ModelWarning, collecting, progress, report, warn
 from lattice.evidence.multipliers import NEUTRAL, Multipliers
@@ -39,9 +40,6 @@ from lattice.issuer import discount_spread, issuer_multipliers, losses, market_m
 from lattice.market import Market
 from lattice.memo import Memo
 from lattice.ratings.states import find_state
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 POOR_FIT = 25.0  # bp rms over ten years
 CLOSED_GAP = 0.02  # of a rating's spread, if that is also under 1 bp
@@ -138,8 +136,6 @@ class CalibratedModel(Shown):
     @property
     def multipliers(self) -> pd.DataFrame:
         """Risk-neutral over historical intensities of downgrades and upgrades, by rating and from each time on."""
-        import pandas as pd
-
         found, ones = self.process.multipliers, np.ones(len(self.market.scale))
         values = found.values.mean(axis=2) * ones * self.fit.premia
         parts = {name: self._by_rating(values[:, at].T, found.edges, "from") for at, name in enumerate(("down", "up"))}
@@ -171,8 +167,6 @@ class CalibratedModel(Shown):
         return self._by_rating(defaulted, times, "maturity")
 
     def _by_rating(self, values: Floats, columns: ArrayLike, name: str | None = None) -> pd.DataFrame:
-        import pandas as pd
-
         index = pd.Index(self.market.scale.labels, name="rating")
         return pd.DataFrame(values, index, pd.Index(columns, name=name), copy=True)
 

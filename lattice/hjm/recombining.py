@@ -8,19 +8,16 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lattice.arrays import Floats
 from lattice.curves.curve import Curve
+from lattice.deferred import pd
 from lattice.errors import InputError
 from lattice.hjm.factor_lattice import FactorLattice
 from lattice.hjm.spread_process import SpreadProcess
 from lattice.hjm.stepping import LatticeStep, Stepper
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 RISK_FREE = "risk-free"
 
@@ -102,8 +99,6 @@ class RecombiningLattice:
 
     def node(self, level: int, *, spread: int = 0, rate: int = 0) -> LatticeNode:
         """The node that many places above (or, if negative, below) the centre of a level along each factor."""
-        import pandas as pd
-
         zeros = self.zero_prices(level)
         centre = [size // 2 for size in self.shape(level)]
         if abs(spread) > centre[0] or abs(rate) > centre[1]:

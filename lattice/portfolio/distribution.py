@@ -10,22 +10,20 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, is_dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lattice.arrays import Floats, Ints
 from lattice.checks import number
+from lattice.deferred import pd
 from lattice.display import Shown
 from lattice.errors import InputError, warn
 from lattice.numerics.quadrature import stieltjes_rule
 from lattice.portfolio.checks import horizons
 from lattice.portfolio.pool import Pool, checked_pool
 from lattice.portfolio.processes import Layer, NestedLayer, Nth, Process, Total
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # Sums of equal losses differ from a round level, such as 25 x 0.48% from 12%, by rounding alone.
 _ROUNDING = 1e-9
@@ -143,8 +141,6 @@ class Distribution(ABC, Shown):
 
         Rows step by the mean loss on one default. Where losses differ by name, a row holds the losses nearest to it.
         """
-        import pandas as pd
-
         self.check_pool(pool)
         losses, when = pool.losses(), horizons(times)
         if not losses.any():

@@ -11,13 +11,13 @@ import numbers
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lattice.arrays import Floats, Ints, frozen
 from lattice.checks import whole
+from lattice.deferred import pd
 from lattice.display import Shown
 from lattice.errors import InputError, note, suggest, warn
 from lattice.ratings.agencies import statistics
@@ -35,9 +35,6 @@ from lattice.ratings.offset import OFFSETS, checked_offset, offset_moves
 from lattice.ratings.programme import CopulaProgramme, optimal_moves, scaled_moves
 from lattice.ratings.scale import Scale
 from lattice.ratings.states import spellings, state_labels
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MAX_RATINGS = 25
 MAX_STATES = 2000
@@ -252,8 +249,6 @@ class JointMigration(Shown):
 
     def joint_generator(self) -> pd.DataFrame:
         """Intensities a year between tuples of ratings, in which each agency still defaults by itself."""
-        import pandas as pd
-
         grades = self._moves.grades
         kept = np.arange(len(grades))
         if self.gaps is not None:

@@ -8,19 +8,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lattice.arrays import Floats, Ints
+from lattice.deferred import pd
 from lattice.display import Shown
 from lattice.errors import InputError
 from lattice.ratings.copula import intensities
 from lattice.ratings.issuer import AGENCIES, agency_named
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,8 +66,6 @@ def check_margins(generator: pd.DataFrame | ArrayLike, *, tolerance: float = 1e-
     >>> rl.check_margins(rl.JointMigration(own, own, fitch=own, copula=0.8).joint_generator()).holds
     True
     """
-    import pandas as pd
-
     matrix, states = _labelled(generator)
     named = [agency_named(name) for name in states.names]
     agencies = named if len(set(named) - {None}) == states.nlevels else AGENCIES
@@ -96,8 +91,6 @@ def _margin(matrix: Floats, grade: Ints, count: int) -> tuple[Floats, Floats]:
 
 
 def _labelled(generator: pd.DataFrame | ArrayLike) -> tuple[Floats, pd.MultiIndex]:
-    import pandas as pd
-
     try:
         matrix = np.asarray(generator, dtype=float)
     except (TypeError, ValueError):

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lattice.arrays import Floats, frozen
 from lattice.checks import number, numbers
+from lattice.deferred import pd
 from lattice.display import Shown
 from lattice.errors import InputError, note, suggest, warn
 from lattice.ratings.chain import RatingChain
@@ -24,9 +25,6 @@ from lattice.ratings.matrices.multipliers import multiplied
 from lattice.ratings.matrices.plausibility import LEAST_RATINGS, too_thin, unlike_its_horizon
 from lattice.ratings.matrices.smoothing import ASSUMED_ISSUERS, smoothed
 from lattice.ratings.scale import Scale
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MEASURES = ("historical", "risk-neutral")
 _POOR_FIT = 0.01
@@ -186,8 +184,6 @@ class Migration(Shown):
 
         Between whole periods it is held between their values, which a generator that fits poorly would overshoot.
         """
-        import pandas as pd
-
         curves = {horizon: self._defaults(horizon) for horizon in years}
         return pd.DataFrame(curves, index=pd.Index(self.scale.labels, name="rating")).rename_axis(columns="years")
 
@@ -277,8 +273,6 @@ class Migration(Shown):
 
 def state_table(migration: Migration, values: Floats) -> pd.DataFrame:
     """A copy of figures from each state to each, with or without the row of default."""
-    import pandas as pd
-
     rows = pd.Index(migration.states[: len(values)], name="from")
     return pd.DataFrame(np.array(values), index=rows, columns=pd.Index(migration.states, name="to"))
 

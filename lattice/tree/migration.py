@@ -8,12 +8,12 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lattice.arrays import Floats, Ints
+from lattice.deferred import pd
 from lattice.errors import InputError, note, warn
 from lattice.evidence.multipliers import NEUTRAL, Multipliers
 from lattice.evidence.timed_chain import TimedChain
@@ -23,9 +23,6 @@ from lattice.ratings.adjustment import implied_recoveries, premia_from_spreads, 
 from lattice.ratings.chain import MemoryStates, RatingChain
 from lattice.ratings.matrices.generators import exponential
 from lattice.tree.grid import regimes_begun
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class GivenMigration:
@@ -167,8 +164,6 @@ class TreeMigration:
 
     def by_rating(self) -> pd.DataFrame:
         """Today's figures over one step, the longest. Warns of recoveries outside [0, 1]."""
-        import pandas as pd
-
         today, agreed = self.today, self.market.chain.agreed
         columns = {"spread": self.spreads}
         if self.method != "none":
@@ -301,8 +296,6 @@ class Transition:
 @lru_cache(maxsize=32)
 def _index(labels: tuple[str, ...], name: str | None) -> pd.Index:
     """Building an index of text takes as long as a level of a small tree."""
-    import pandas as pd
-
     return pd.Index(labels, name=name)
 
 

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lattice.arrays import Floats
+from lattice.deferred import pd
 from lattice.display import Shown
 from lattice.ratings.adjustment import implied_recoveries
 from lattice.tree.migration import Transition
 from lattice.tree.model import TreeModel
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 ROOT = "root"
 
@@ -111,15 +108,11 @@ class Node(Shown):
         return self._model.forwards(self.level, self._prices)[..., 0]
 
     def _by_maturity(self, table: Floats, labels: tuple[str, ...]) -> pd.DataFrame:
-        import pandas as pd
-
         times = self._model.times
         index = pd.Index(times[len(times) - table.shape[1] :].round(12), name="maturity")
         return pd.DataFrame(table.T, index=index, columns=["risk_free", *labels], copy=True)
 
     def _by_rating(self, table: Floats, columns: list[str]) -> pd.DataFrame:
-        import pandas as pd
-
         return pd.DataFrame(table, index=pd.Index(self._model.market.chain.labels, name="rating"), columns=columns)
 
     def _with_default(self, live: Floats) -> pd.DataFrame:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from lattice import errors
 from lattice.arrays import Floats
+from lattice.deferred import pd
 from lattice.errors import InputError, warn
 from products.books.appraisal import Appraisal, Appraiser
 from products.books.batches import Desk
@@ -20,9 +21,6 @@ from products.books.workers import Workers
 from products.claims.claim import FACE
 from products.engines.base import Engine, Source, market_of
 from products.engines.choice import choose_engine
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MAX_FIGURES = 50_000_000
 AMOUNTS = ("value", "change", "rate_dv01", "spread_dv01", "rate_vega", "spread_vega")
@@ -108,8 +106,6 @@ class _Results:
         tally.report()
 
     def frame(self) -> pd.DataFrame:
-        import pandas as pd
-
         def text(cells: Any) -> pd.Series:
             return pd.Series(cells, dtype=object)
 

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, ClassVar, Protocol
+from typing import ClassVar, Protocol
 
 from lattice.arrays import Floats, Ints
+from lattice.deferred import pd
 from lattice.errors import InputError
 from lattice.hjm.model import CalibratedModel, calibrate
 from lattice.market import Market
 from products.claims.claim import Claim
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MAX_PATHS = 100_000_000
 MAX_SEED = 2**64 - 1

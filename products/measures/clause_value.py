@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from lattice.arrays import Floats
+from lattice.deferred import pd
 from lattice.display import Shown
 from lattice.errors import collecting, progress
 from lattice.issuer import implied_rating
@@ -19,8 +20,6 @@ from products.measures.prices import PriceResult, Prices, bond_prices
 from products.measures.pricing import Pricing, Rating, prepare, running_value
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from products.claims.bond import Bond
     from products.engines.base import Engine, Source
 
@@ -105,8 +104,6 @@ def clause_report(bond: Bond, market: Source, *, engine: str | Engine = "auto", 
     >>> bool(100 < report.results.loc["BB", "clause_bp"] < 125)
     True
     """
-    import pandas as pd
-
     with collecting(forward=True) as messages:
         found = clause_figures(bond.rated(rating), prepare(bond, market, engine=engine, rating=rating))
     prices = found.prices

@@ -9,12 +9,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lattice.arrays import Floats
 from lattice.checks import number
+from lattice.deferred import pd
 from lattice.display import Shown
 from lattice.errors import InputError, collecting, located, warn
 from lattice.hjm.calibration import BP
@@ -29,9 +29,6 @@ from products.contracts.swaps import CDS
 from products.engines.markov.engine import Markov, checked_recovery
 from products.engines.swaps.valuation import SwapBook
 from products.measures.pricing import Pricing, Rating, prepare
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MAX_QUOTES = 100
 _FASTEST = 50.0  # moves a year; the search stops where a change of measure would exceed it
@@ -139,8 +136,6 @@ def fit_measure_change(
     >>> print(fit.residuals["model"].round(4).item(), fit.market.migration.measure)
     0.012 risk-neutral
     """
-    import pandas as pd
-
     migration = market.migration
     if separate and len(market.chain.agencies) == 1:
         raise InputError("separate needs two agencies; give [migration.sp] and [migration.moodys], or leave it out")

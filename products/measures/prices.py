@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lattice.arrays import Floats
+from lattice.deferred import pd
 from lattice.display import Shown
 from lattice.errors import InputError, ModelWarning, collecting, progress
 from lattice.plausibility import check_plausibility
@@ -21,9 +22,6 @@ from products.engines.choice import choose_engine
 from products.measures.issuers import issuer_of
 from products.measures.pricing import Pricing, Rating, by_source, for_agencies, prepare, starting_states
 from products.measures.yields import desk_figures
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,8 +71,6 @@ class Prices(NamedTuple):
 
     def table(self, columns: Mapping[str, Floats]) -> pd.DataFrame:
         """Columns that have one value for each of these ratings."""
-        import pandas as pd
-
         return pd.DataFrame(np.column_stack([*columns.values()]), pd.Index(self.labels, name="rating"), list(columns))
 
     def result(self, messages: Iterable[ModelWarning]) -> PriceResult:

@@ -6,11 +6,12 @@ import datetime
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lattice.arrays import Floats, Ints
+from lattice.deferred import pd
 from lattice.errors import InputError, collecting, located, warn
 from lattice.ratings.chain import RatingChain
 from lattice.ratings.issuer import AGENCIES, UNNAMED, IssuerRating, parse_rating
@@ -24,9 +25,6 @@ from products.claims.compiler import compile_claim
 from products.claims.path_coupons import coupon_amounts
 from products.claims.schedule import period_ends, years
 from products.contracts import checks
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MAX_CHANGES = 10_000
 
@@ -67,8 +65,6 @@ def coupons_along(
     >>> rl.coupons_along(bond, {0: "BBB-", 1: "BB+/Baa3", 2: "BB/Ba1"})["coupon"].round(3).tolist()
     [5.0, 5.25, 5.75]
     """
-    import pandas as pd
-
     changes = list(path.items()) if hasattr(path, "items") else []
     today, times = _times(bond, [when for when, _ in changes])
     given = [rating for _, rating in changes]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lattice.arrays import Floats
+from lattice.deferred import nx, pd
 from lattice.display import Shown
 from lattice.errors import InputError
 from lattice.market import Market
@@ -23,9 +24,6 @@ from products.engines.tree.flows import claim_dates
 from products.engines.tree.induction import TreeInduction
 
 if TYPE_CHECKING:
-    import networkx as nx
-    import pandas as pd
-
     from products.claims.bond import Bond
 
 MOST_LISTED = 100_000
@@ -128,8 +126,6 @@ class RatingTree(Shown):
         Between coupon dates, the running coupon is taken to have been set by the column's rating. A bond that
         remembers past ratings has columns (rating, memory), where memory 0 is that of a bond with no history.
         """
-        import pandas as pd
-
         market, full = self._model.market, self._model
         claim = bond.claim(market.chain, market.date)
         check_features(Tree(), claim, market)
@@ -164,8 +160,6 @@ class RatingTree(Shown):
 
         It is computed from the children's own zero prices, so it shows any drift that allows an arbitrage.
         """
-        import pandas as pd
-
         model = self._model
         worst = np.zeros((model.periods - 1, len(model.root)))
 
@@ -188,8 +182,6 @@ class RatingTree(Shown):
         Nodes have level, time, probability, state_price, short_rate and, for each rating, its whole short spread as
         `spread_<rating>`; with a bond, also `value_<rating>` until it matures. Edges have branch and probability.
         """
-        import networkx as nx
-
         _check_small(self.size, MOST_DRAWN, "export")
         graph, model = nx.DiGraph(**self.method), self._model
         names = ["short_rate", *(f"spread_{label}" for label in model.market.scale.labels)]

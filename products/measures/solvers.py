@@ -6,9 +6,10 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from lattice.curves.curve import Curve
+from lattice.deferred import pd
 from lattice.errors import InputError, collecting, warn
 from lattice.hjm.model import CalibratedModel
 from products.claims.bond import Bond
@@ -23,9 +24,6 @@ from products.measures.risk.report import exact_pricing
 from products.measures.risk.sensitivities import moved, revalued
 from products.measures.trial_coupons import room_to_shift, shifted, sizing
 from products.measures.yields import z_spread
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 SPREADS = (-0.5, 5.0)
 _PLATEAU = 1e-10  # of price. Where a call or put pins the price, the root is the edge of that range.
@@ -241,8 +239,6 @@ def _checked_price(price: float) -> float:
 
 def _for_each_rating(name: str, pricing: Pricing, solve: Callable[[Pricing], float]) -> pd.Series:
     """A rating without a solution has NaN and a warning; if none has one, that is an error."""
-    import pandas as pd
-
     pricing.value()  # reports, once, what bears on every price below
     found, failures = {}, {}
     for place, label in enumerate(pricing.labels):

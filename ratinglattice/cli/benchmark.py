@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from lattice.deferred import pd
 from lattice.errors import InputError, collecting, progress, suggest, warn
 from ratinglattice.cli import output
 from ratinglattice.cli.arguments import MarketOption
@@ -27,8 +28,6 @@ def benchmark(
 ) -> None:
     """Time the engines against their peers, on a market with 17 notches. Takes a few minutes."""
     from dataclasses import asdict
-
-    import pandas as pd
 
     from ratinglattice.files.market.reading import read_market
 

@@ -11,16 +11,14 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
+from lattice.deferred import pd
 from lattice.display import Columns, text_table
 from lattice.errors import InputError, InputNote, ModelWarning, collecting
 from ratinglattice.cli.progress import clear_line, showing_progress
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class Format(StrEnum):

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from lattice.deferred import pd
 from ratinglattice.cli import output
 from ratinglattice.cli.output import Format, FormatOption
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _POINTS = 6
 

@@ -12,12 +12,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from lattice.deferred import pd
 from lattice.errors import InputError
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 # What XML cannot hold, and text that would pass for the format's own way of writing it.

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from lattice.deferred import pd
 from lattice.errors import InputError
 from ratinglattice.plots.figure import literal
 from ratinglattice.plots.style import BLUE, GREY, graded, panels, tidy
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 

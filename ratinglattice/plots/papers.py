@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from lattice.deferred import pd
 from lattice.errors import InputError
 from ratinglattice.plots.figure import new_figure
 from ratinglattice.plots.style import BLUE, GREY, ORANGE, RED, graded, tidy
 from validation.papers.reproduction import PAPERS, charts
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lattice.deferred import pd
 from lattice.errors import InputError
 from lattice.portfolio.copulas.gauss import BaseCorrelation
 from products.contracts.swaps import Tranche
@@ -13,7 +14,6 @@ from ratinglattice.files.pools.reading import PoolResult
 from ratinglattice.plots.style import BLUE, GREY, ORANGE, panels, tidy
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 

@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import jinja2
 
+from lattice.deferred import pd
 from lattice.errors import InputError, InputNote, ModelWarning, collecting, note
 from ratinglattice.files.writing import atomically
 from ratinglattice.plots.figure import new_figure
 from validation.checks.sampling import FALSE_ALARM
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
 
 _PIXELS_AN_INCH = 90  # on the page; the picture itself has more

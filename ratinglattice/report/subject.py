@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from lattice.curves.volatility import Volatility
+from lattice.deferred import pd
 from lattice.ratings.issuer import parse_rating
 from products.claims.bond import Bond
 from products.claims.claim import SAME_TIME, Claim, Exercise
@@ -25,7 +26,6 @@ from ratinglattice.report.assumptions import assumptions, pool_assumptions
 from ratinglattice.report.provenance import Input
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
 
     from ratinglattice.files.pools.reading import PoolResult

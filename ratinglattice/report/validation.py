@@ -10,6 +10,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lattice.checks import whole
+from lattice.deferred import pd
 from lattice.display import Shown
 from lattice.errors import InputError, ModelWarning, collecting, note, warn
 from lattice.hjm.model import CalibratedModel
@@ -34,7 +35,6 @@ from validation.checks.pools import POOL_SUITE
 from validation.checks.suite import ENGINES, checks_for, run_checks
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
 
 FilePath = str | os.PathLike[str]
@@ -80,8 +80,6 @@ class ValidationReport(Shown):
     @property
     def inputs(self) -> pd.DataFrame:
         """Each file that was read: role, path, bytes and sha256."""
-        import pandas as pd
-
         rows = [(each.role, str(each.path), each.size, each.sha256) for each in self._inputs]
         return pd.DataFrame(rows, columns=["role", "path", "bytes", "sha256"])
 

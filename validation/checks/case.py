@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lattice.arrays import Floats, Ints
+from lattice.deferred import pd
 from lattice.hjm.model import CalibratedModel
 from lattice.hjm.spectral import SpectralLattice
 from lattice.issuer import discount_spread
@@ -23,9 +24,6 @@ from products.engines.recombining.layout import Layout
 from products.engines.tree.engine import Tree
 from products.engines.tree.flows import claim_dates
 from products.measures.pricing import Pricing
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 PASS, FAIL, INFO, NOT_APPLICABLE, NOT_RUN = "pass", "FAIL", "info", "n/a", "not run"
 PRICE, RELATIVE = "per 100", "relative"

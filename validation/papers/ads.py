@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lattice.curves.curve import Curve
 from lattice.curves.forward_volatility import GridVolatility
+from lattice.deferred import pd
 from lattice.errors import collecting
 from lattice.market import Market
 from lattice.ratings.migration import Migration
@@ -19,9 +19,6 @@ from products.contracts.coupons import Coupon
 from products.measures.rating_tree import RatingTree
 from validation.papers.ads_departures import AsPublished
 from validation.papers.ads_printed import CURVES, NOTES
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 TITLES = {
     1: "Forward rates and inter-rating spreads",
@@ -64,8 +61,6 @@ def reproduce(*, as_published: bool = False) -> pd.DataFrame:
 
     The values follow the paper's equations, or with `as_published` the four departures from them.
     """
-    import pandas as pd
-
     tree = RatingTree((AsPublished if as_published else TreeModel)(paper_market(), _TIMES))
     frame = pd.DataFrame(_cells(tree), columns=["table", "node", "column", "period", "value", "printed"])
     frame["difference"] = frame["value"] - frame["printed"]

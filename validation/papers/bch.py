@@ -7,17 +7,14 @@ tranche. Premiums are quarterly on the outstanding notional, and accrue to defau
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from lattice.deferred import pd
 from lattice.portfolio.contagion.homogeneous import HomogeneousContagion
 from products.measures.swaps.calibration import SwapQuotes
 from products.measures.swaps.fits import calibrate_homogeneous
 from validation.papers import itraxx
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 PARTITION = (7, 13, 19, 25, 46, 125)
 # Table 3: the base intensity and the six jumps, times 10,000.

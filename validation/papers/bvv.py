@@ -12,11 +12,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lattice.arrays import Floats
+from lattice.deferred import pd
 from lattice.errors import collecting
 from lattice.portfolio.contagion.homogeneous import HomogeneousContagion
 from lattice.portfolio.migration.interacting import InteractingMigrations
@@ -27,9 +27,6 @@ from products.measures.swaps.bootstrap import bootstrap_hazards
 from products.measures.swaps.fits import calibrate_homogeneous
 from products.measures.swaps.simulated_fits import match_names
 from validation.papers.itraxx import EQUITY_RUNNING, POOL, Cell, long_form
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _UNITS = np.array([100.0, 1e4, 1e4, 1e4, 1e4])
 _TAIL = 19

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import importlib
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from lattice.deferred import pd
 from lattice.errors import InputError, suggest
 from validation.papers.charts import Chart
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 PAPERS = {
     "ads": "Acharya, Das and Sundaram (2001)",
@@ -67,8 +65,6 @@ def reproduce(paper: str, *, as_published: bool = False, figure: str | int | Non
     >>> round(float(points.loc[("2006-11-28", 10), "value"]))
     77
     """
-    import pandas as pd
-
     name, drawn = _known(paper), charts(paper, figure)
     if as_published and name != "ads":
         raise InputError(f"--as-published applies to ads alone, not to {name}; leave it out")

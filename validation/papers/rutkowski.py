@@ -7,10 +7,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from math import exp
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from lattice.deferred import nx, pd
 from lattice.portfolio.contagion.counterparty import jarrow_yu, kusuoka
 from lattice.portfolio.copulas.conditional import ConditionallyIndependent
 from lattice.portfolio.copulas.gumbel import GumbelCopula
@@ -22,9 +22,6 @@ from lattice.portfolio.simulation.estimates import Simulation
 from products.contracts.swaps import RatingChangeSwap
 from products.engines.swaps.valuation import price_swaps
 from validation.papers.itraxx import long_form
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Cell = tuple[str, float, float, str]
 LAMBDA_1, LAMBDA_2, ALPHA_1, ALPHA_2 = 0.04, 0.07, 0.15, 0.25
@@ -79,8 +76,6 @@ def _gumbel() -> Iterator[Cell]:
 
 
 def _jarrow_yu() -> Iterator[Cell]:
-    import networkx as nx
-
     def bond(survival: float) -> float:
         return exp(-RATE * LEFT) * (RECOVERY + (1 - RECOVERY) * survival)
 

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lattice.checks import number, numbers, whole
+from lattice.deferred import nx
 from lattice.errors import InputError
 from lattice.portfolio.checks import MOST_NAMES, aligned, labels_of
 from lattice.portfolio.contagion.unequal import LARGEST_RATE, Contagion
-
-if TYPE_CHECKING:
-    import networkx as nx
 
 
 def jarrow_yu(graph: nx.DiGraph) -> Contagion:
@@ -41,8 +38,6 @@ def jarrow_yu(graph: nx.DiGraph) -> Contagion:
     >>> rl.jarrow_yu(graph).default_probabilities([5]).round(3)
     array([[0.181, 0.34 ]])
     """
-    import networkx as nx
-
     if not isinstance(graph, nx.DiGraph) or graph.is_multigraph():
         raise InputError(f"graph is a {type(graph).__name__}; give a networkx DiGraph, from primary to secondary firms")
     size = whole("the number of firms", len(graph), 1, MOST_NAMES)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +11,7 @@ from scipy.sparse import csr_array
 
 from lattice.arrays import Bools, Floats, Ints
 from lattice.checks import number, numbers
+from lattice.deferred import pd
 from lattice.errors import InputError, located
 from lattice.numerics.uniformisation import Uniformised
 from lattice.portfolio.checks import horizons, labels_of
@@ -24,9 +24,6 @@ from lattice.ratings.labels import default_label
 from lattice.ratings.matrices.checks import checked_generator
 from lattice.ratings.migration import Migration
 from lattice.ratings.scale import Scale
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MOST_STATES = 10_000
 LARGEST_INTENSITY = 100.0
@@ -159,8 +156,6 @@ class DependentMigrations(Distribution, Sampled):
 
     def rating_probabilities(self, time: float) -> pd.Series:
         """The joint law of the ratings at a time, indexed by each firm's rating, with "D" for default."""
-        import pandas as pd
-
         labels = (*self.scale.labels, default_label(self.scale.labels))
         law = self._laws(horizons([time]))[0, :-1]
         firms = self.labels or [f"firm {i + 1}" for i in range(self.size)]

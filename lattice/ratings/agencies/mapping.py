@@ -4,14 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
+from lattice.deferred import pd
 from lattice.errors import collecting, located, report
 from lattice.ratings.migration import Migration
 from lattice.ratings.scale import Scale
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @contextmanager
@@ -32,8 +29,6 @@ def reconciled(agency: str, margin: Migration, common: Scale) -> Migration:
 
 def mapping_table(common: Scale, scales: dict[str, Scale]) -> pd.DataFrame:
     """See `JointMigration.mapping`."""
-    import pandas as pd
-
     columns = {agency: _overlaps(common, own, agency) for agency, own in scales.items()}
     return pd.DataFrame(columns, index=pd.Index(common.labels, name="rating"))
 

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lattice.arrays import Floats
+from lattice.deferred import pd
 from lattice.errors import InputError
 from lattice.ratings.chain import RatingChain
 from lattice.ratings.matrices.generators import exponential
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MAX_YEARS = 100.0
 
@@ -58,6 +55,4 @@ def _expected(chain: RatingChain, payoff: Floats, years: Sequence[float]) -> Flo
 
 
 def _by_horizon(values: Floats, labels: Sequence[str], years: Sequence[float]) -> pd.DataFrame:
-    import pandas as pd
-
     return pd.DataFrame(values.T, index=pd.Index(labels, name="rating"), columns=pd.Index(years, name="years"))

@@ -8,16 +8,12 @@ multiplies those odds by factors fitted to the same past years.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from lattice.arrays import Floats, Ints
+from lattice.deferred import pd
 from lattice.errors import InputError, note, warn
 from lattice.ratings.estimation.history import OUTLOOK_GROUPS, RatingHistory, date_text
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 PRIOR_ISSUERS = 20.0
 _LOWER = 2
@@ -30,8 +26,6 @@ def backtest(history: RatingHistory, first: int, last: int | None = None) -> pd.
     and `auc` the chance that a series that fell was thought likelier to than one that did not. Each has a twin with
     outlooks. `gain` is the share of the log loss that outlooks remove, and `gain_error` its standard error by issuer.
     """
-    import pandas as pd
-
     opening, closing = (int(date_text(day)[:4]) for day in (history.start, history.end))
     last = closing - (_new_year(closing + 1) - history.end > 31) if last is None else last
     if (history.outlook == OUTLOOK_GROUPS.index("none")).all():

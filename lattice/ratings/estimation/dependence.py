@@ -8,11 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lattice.arrays import Floats, Ints
+from lattice.deferred import pd
 from lattice.errors import collecting, progress, warn
 from lattice.ratings.agencies.statistics import split_and_alive
 from lattice.ratings.estimation import intervals
@@ -20,9 +20,6 @@ from lattice.ratings.estimation.history import YEAR, RatingHistory, days_after
 from lattice.ratings.issuer import AGENCIES
 from lattice.ratings.joint import MAX_RATINGS, JointMigration
 from lattice.ratings.migration import Migration
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 LEAST_PAIRS = 30
 _MOST_AGENCIES = 6
@@ -34,8 +31,6 @@ def copulas(
     history: RatingHistory, margin: Callable[[RatingHistory], Migration], confidence: float
 ) -> pd.DataFrame | None:
     """For each two agencies with enough agreed ratings, the share later split and the copula that gives it."""
-    import pandas as pd
-
     actions = np.bincount(history.agency, minlength=len(history.agencies))
     busiest = sorted(at for at in np.argsort(-actions)[:_MOST_AGENCIES] if actions[at])
     if len(busiest) < 2 or len(history.scale) > MAX_RATINGS:

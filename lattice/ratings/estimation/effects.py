@@ -7,16 +7,12 @@ so apply to its own matrix. A default counts as a downgrade.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from lattice.arrays import Floats, Ints
+from lattice.deferred import pd
 from lattice.ratings.estimation import intervals
 from lattice.ratings.estimation.history import OUTLOOK_GROUPS, YEAR, RatingHistory, Spells
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 RECENT_DAYS = 365
 _RECENT_GROUPS = ("downgraded", "upgraded", "unchanged")
@@ -58,8 +54,6 @@ def momentum_effects(history: RatingHistory, confidence: float) -> pd.DataFrame:
 def _multipliers(
     history: RatingHistory, spells: Spells, groups: Ints, names: tuple[str, ...], confidence: float
 ) -> pd.DataFrame:
-    import pandas as pd
-
     def totals(values: np.ndarray) -> Floats:
         cells = spells.rating * len(names) + groups
         return np.bincount(cells, values, len(history.scale) * len(names)).reshape(-1, len(names)).astype(float)

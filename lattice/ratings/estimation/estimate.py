@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lattice.arrays import Floats
 from lattice.checks import number
+from lattice.deferred import pd
 from lattice.display import Shown
 from lattice.errors import InputError, note, suggest, warn
 from lattice.ratings.estimation import estimators, intervals
@@ -21,9 +21,6 @@ from lattice.ratings.estimation.history import YEAR, RatingHistory, date_text
 from lattice.ratings.matrices.checks import checked_period
 from lattice.ratings.matrices.generators import balanced, exponential, logarithm
 from lattice.ratings.migration import Migration, state_table
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 METHODS = ("cohort", "duration", "aalen-johansen", "em")
 MAX_PERIODS = 2000

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lattice.arrays import Floats
+from lattice.deferred import nx, pd
 from lattice.display import Shown, abridged
 from lattice.ratings.matrices import generators
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _LISTED = 6
 
@@ -62,8 +59,6 @@ class Diagnostics(Shown):
 
 def diagnose(names: tuple[str, ...], generator: Floats, matrix: Floats | None, curves: Floats) -> Diagnostics:
     """See `Migration.diagnose`. `curves` are the ratings' probabilities of default, by horizon."""
-    import networkx as nx
-
     *ratings, default = names
     graph = nx.DiGraph()
     graph.add_nodes_from(names)
@@ -89,8 +84,6 @@ def _is_embeddable(matrix: Floats) -> bool:
 
 
 def _fits(matrix: Floats | None) -> pd.DataFrame:
-    import pandas as pd
-
     rows = {}
     if matrix is not None:
         for method in generators.METHODS:

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lattice.arrays import Floats
 from lattice.checks import number
+from lattice.deferred import pd
 from lattice.errors import InputError, note, warn
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MAX_TABLE = 3000
 _ROUNDING = 1e-6

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from lattice.deferred import pd
 from lattice.display import Shown
 from lattice.errors import InputError, suggest
 from products.books.horizon.outcomes import Outcomes
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -80,8 +78,6 @@ class HorizonRisk(Shown):
         >>> risk.end_states("ALDER-28").index[-2:].tolist()
         ['CCC', 'default']
         """
-        import pandas as pd
-
         ids = self.positions["id"].tolist()
         if position not in ids:
             raise InputError(f"there is no position {position!r:.60}; {suggest(str(position), ids[:20])}")

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from lattice.arrays import Ints, set_fields
 from lattice.checks import number, numbers, whole
+from lattice.deferred import pd
 from lattice.errors import InputError, ModelWarning, progress, suggest, warn
 from lattice.market import Market
 from lattice.portfolio.migration.interacting import InteractingMigrations
@@ -27,9 +28,6 @@ from products.claims.claim import FACE
 from products.engines.base import MAX_SEED, Engine, Source, market_of
 from products.engines.choice import choose_engine
 from products.measures.risk.sensitivities import check_exact
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 COPULAS = ("gauss", "student", "interacting")
 MAX_PATHS, MAX_DRAWS, MAX_LEVELS, MAX_POSITIONS = 5_000_000, 10**11, 10, 100_000
@@ -205,8 +203,6 @@ def _labelled(
     method: dict[str, Any],
     without: HorizonRisk | None,
 ) -> HorizonRisk:
-    import pandas as pd
-
     today = np.array([each.today[0 if without else -1] for each in outcomes]) * book.faces / FACE
     amounts = {"face": book.faces, "value": today, **figures.contributions}
     ratings = [each.rating for each in outcomes]

@@ -12,13 +12,13 @@ import datetime
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lattice.arrays import Floats
 from lattice.checks import number
 from lattice.curves.curve import Curve
+from lattice.deferred import pd
 from lattice.display import first_few
 from lattice.errors import InputError, note, warn
 from lattice.portfolio.distribution import Distribution, Integrals, Kernel
@@ -28,9 +28,6 @@ from products.contracts import checks
 from products.contracts.swaps import Swap
 from products.contracts.text import parse_date, parse_rate
 from products.engines.swaps.premiums import ACCRUAL, FORGONE, MATURITY, PROTECTION, Premiums, end_of
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _LEAST_ANNUITY = 1e-9
 FEW_PATHS = 30
@@ -200,8 +197,6 @@ def price_swaps(
     >>> round(1e4 * float(prices["spread"].iloc[0]))
     288
     """
-    import pandas as pd
-
     book = SwapBook(as_swaps(swaps), pool, rates, date=date)
     legs = book.legs(model)
     _report(book.swaps, legs)

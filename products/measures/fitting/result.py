@@ -6,11 +6,12 @@ import datetime
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from lattice.curves.curve import Curve
+from lattice.deferred import pd
 from lattice.display import Shown
 from lattice.errors import InputError, collecting, note, progress, suggest, warn
 from lattice.hjm.calibration import BP
@@ -21,9 +22,6 @@ from products.measures.fitting.valuer import Prepared, QuotedBond, as_priced, pr
 from products.measures.pricing import prepare, running_value
 from products.measures.risk.bounds import bounds_of
 from products.measures.risk.report import plain_claim
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MAX_BONDS = 50_000
 UNNAMED = "issuer"
@@ -81,8 +79,6 @@ class PriceFit(Shown):
 
     def spreads(self, *, by_rating: bool = False) -> pd.DataFrame:
         """The issuers' or the ratings' zero spreads in bp, by tenor, as a market file reads them."""
-        import pandas as pd
-
         curves = self.rating_curves if by_rating else self.issuer_curves
         rows = [curve.zero_rate(self.tenors) / BP for curve in curves.values()]
         index = pd.Index(list(curves), name="rating" if by_rating else "issuer")
@@ -110,8 +106,6 @@ def fit_bonds(
     bounds: bool = True,
 ) -> PriceFit:
     """Fit the bonds. A row that could not be read is its id, its issuer and its problem."""
-    import pandas as pd
-
     market = market_of(source)
     with collecting(forward=True) as messages:
         errors = {at: row[2] for at, row in enumerate(rows) if not isinstance(row, QuotedBond)}

@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lattice.arrays import Floats
+from lattice.deferred import pd
 from lattice.errors import InputError, collecting, progress
 from lattice.evidence.multipliers import DOWN, UP
 from lattice.evidence.timed_chain import TimedChain
@@ -28,9 +29,6 @@ from products.engines.base import Engine, Source
 from products.measures.evidence import triggered
 from products.measures.pricing import Pricing, Rating, running_value
 from products.measures.risk.report import exact_pricing, plain_claim
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _RIGHT = 0.01  # the rate that stands in for a right which a downgrade opens
 
@@ -83,8 +81,6 @@ def clause_bounds(bond: Bond, market: Source, *, engine: str | Engine = "auto", 
     >>> bool(row["low_bp"] < row["clause_bp"] < row["high_bp"])
     True
     """
-    import pandas as pd
-
     pricing = exact_pricing(bond, market, engine, rating)
     plain = plain_claim(bond, pricing, rating)
     return pd.DataFrame(bounds_of(pricing, plain)).set_index("rating").dropna(axis=1, how="all")

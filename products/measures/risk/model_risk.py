@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lattice.arrays import Floats
+from lattice.deferred import pd
 from lattice.errors import InputError, ModelWarning, collecting
 from lattice.hjm.model import CalibratedModel, calibrate
 from lattice.market import Market
@@ -18,9 +18,6 @@ from products.claims.claim import Claim
 from products.engines.base import Engine, Source
 from products.measures.pricing import Pricing, Rating
 from products.measures.risk.report import exact_pricing, plain_claim, rating_index
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 METHODS = ("anchored", "fitted", "generator", "paper", "default-only")
 
@@ -55,8 +52,6 @@ def clause_by_adjustment(
     >>> list(rl.clause_by_adjustment(bond, market).loc["BBB"].index)
     ['anchored', 'fitted', 'generator', 'paper', 'default-only']
     """
-    import pandas as pd
-
     pricing = exact_pricing(bond, market, engine, rating)
     plain = plain_claim(bond, pricing, rating)
     with collecting(forward=True) as known:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lattice.arrays import Floats
+from lattice.deferred import pd
 from lattice.display import Shown
 from lattice.errors import InputError, collecting, warn
 from lattice.hjm.model import CalibratedModel
@@ -22,9 +22,6 @@ from products.measures.risk.bumps import BP
 from products.measures.risk.jumps import jumps
 from products.measures.risk.refits import holding_premia
 from products.measures.risk.sensitivities import FIGURES, Sensitivities, check_exact
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # Buckets take some fifty fits, and as many prices for each rating. Past these sizes they must be asked for.
 _MOST_STATES = 50
@@ -121,8 +118,6 @@ def risk(
     >>> round(rl.risk(bond, market, buckets=False).totals["duration"].item(), 1)
     4.4
     """
-    import pandas as pd
-
     if maturities is not None and buckets is not None and not buckets:
         raise InputError("key maturities are given, but buckets are turned off; leave out one or the other")
     with collecting(forward=True) as messages:
@@ -214,8 +209,6 @@ def _total(name: str, totals: Mapping[str, Floats], missing: Mapping[str, str]) 
 
 def _long(pricing: Pricing, name: str, keys: list, columns: Mapping[str, Floats]) -> pd.DataFrame:
     """A row for each rating and key, from (keys, starts) columns."""
-    import pandas as pd
-
     return pd.DataFrame(
         {column: np.ravel(values.T) for column, values in columns.items()}, rating_index(pricing.labels, name, keys)
     )
@@ -223,7 +216,5 @@ def _long(pricing: Pricing, name: str, keys: list, columns: Mapping[str, Floats]
 
 def rating_index(ratings: Sequence[str], name: str, keys: Sequence[object]) -> pd.MultiIndex:
     """Every rating with every key. The levels keep their own order, so pandas looks rows up without a warning."""
-    import pandas as pd
-
     codes = np.divmod(np.arange(len(ratings) * len(keys)), len(keys))
     return pd.MultiIndex(levels=[ratings, keys], codes=codes, names=["rating", name])

@@ -8,21 +8,18 @@ from __future__ import annotations
 import datetime
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lattice.arrays import Floats
 from lattice.curves.curve import Curve
+from lattice.deferred import pd
 from lattice.display import Shown
 from lattice.errors import InputError, warn
 from lattice.portfolio.distribution import Distribution
 from lattice.portfolio.pool import Pool
 from products.contracts.swaps import Swap
 from products.engines.swaps.valuation import SwapBook, as_swaps
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 BASIS_POINTS = 1e4
 ENOUGH_BP = 1e-3  # a search stops at this summed error
@@ -78,8 +75,6 @@ class SwapQuotes(SwapBook):
 
     def fit(self, model: Distribution, parameters: Mapping[str, float | list]) -> QuoteFit:
         """The record of a calibration, with a warning if it misses any quote widely."""
-        import pandas as pd
-
         values = self.values(model)
         errors = BASIS_POINTS * (values - self.market)
         poor = np.abs(errors) > np.maximum(_POOR_BP, _POOR_SHARE * BASIS_POINTS * np.abs(self.market))

@@ -9,12 +9,12 @@ import datetime
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lattice.arrays import Floats
 from lattice.curves.curve import Curve
+from lattice.deferred import pd
 from lattice.errors import InputError, note, warn
 from lattice.portfolio.copulas.gauss import MOST_CORRELATION, BaseCorrelation, GaussCopula
 from lattice.portfolio.margins import Hazards
@@ -22,9 +22,6 @@ from lattice.portfolio.pool import Pool
 from products.contracts.swaps import Swap, Tranche
 from products.engines.swaps.valuation import SwapBook, SwapLegs
 from products.measures.swaps.calibration import QuoteFit, SwapQuotes
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _SCAN = np.array([0.0, 0.03, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.96, 0.99, 0.999])
 _FLAT = 1e-7
@@ -157,8 +154,6 @@ def implied_correlations(
     >>> rl.implied_correlations(quotes, rl.Pool(20), [0.017] * 20, 0.03)["base_correlation"].round(2).tolist()
     [0.19, 0.27]
     """
-    import pandas as pd
-
     skew = _Skew(SwapQuotes(quotes, pool, rates, date=date), hazards)
     rows = []
     for quote, base in zip(skew.tranches, skew.base(), strict=True):

@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lattice.curves.curve import Curve
+from lattice.deferred import pd
 from lattice.errors import note
 from lattice.portfolio.margins import Survival
 from lattice.portfolio.pool import Pool
 from products.contracts.swaps import Swap
 from products.engines.swaps.premiums import years_to
 from products.engines.swaps.valuation import as_date, as_swaps, price_swaps
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def price_cds(
@@ -68,8 +65,6 @@ def price_cds(
 
 def hazard_table(hazards: Curve) -> pd.DataFrame:
     """For each quoted maturity in `years`: the `hazard` rate up to it, and the `survival` probability."""
-    import pandas as pd
-
     ends = np.array(hazards.tenors)
     columns = {"hazard": hazards.period_forwards(np.append(0.0, ends)), "survival": hazards.discount(ends)}
     return pd.DataFrame(columns, index=pd.Index(ends, name="years"))

@@ -5,10 +5,11 @@ from __future__ import annotations
 import io
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from lattice.deferred import pd
 from lattice.errors import InputError, note
 from ratinglattice.cli import output
 from ratinglattice.cli.arguments import (
@@ -26,9 +27,6 @@ from ratinglattice.cli.arguments import (
     TableChoice,
 )
 from ratinglattice.cli.output import Format, FormatOption
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 SHOWN_ROWS, SHOWN_ERRORS = 50, 10
 _FEWER_DIGITS = {
@@ -119,8 +117,6 @@ def allow_any_text(form: Format) -> None:
 
 
 def _print_tables(results: pd.DataFrame, scenarios: list[str], *, rows: bool) -> None:
-    import pandas as pd
-
     from products.books.valuation import AMOUNTS, totals
 
     money = {name: ",.2f" for name in results if name.rpartition(".")[2] in (*AMOUNTS, "face")}

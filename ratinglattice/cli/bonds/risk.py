@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from lattice.deferred import pd
 from lattice.errors import InputError, note, progress
 from ratinglattice.cli import output
 from ratinglattice.cli.arguments import (
@@ -24,8 +25,6 @@ from ratinglattice.cli.arguments import (
 from ratinglattice.cli.output import Format, FormatOption
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from products.claims.bond import Bond
     from products.engines.base import Source
 
@@ -136,8 +135,6 @@ def _solved(
     bond: Bond, source: Source, choices: Mapping[str, Any], price: float | None, dirty: bool, cut: float | None
 ) -> tuple[pd.DataFrame | None, dict[str, str]]:
     """What was asked for must have a solution. The par coupon comes unasked, so it may be left out instead."""
-    import pandas as pd
-
     from products.measures.solvers import option_adjusted_spread, par_coupon, step_size
 
     columns, missing = {}, {}
@@ -172,8 +169,6 @@ def _show(
         about = {"about_bounds": bounds} if "clause_bounds" in tables else {}
         output.print_json({"engine": engine, "method": method, **records, **about, "missing": missing})
         return
-    import pandas as pd
-
     rows = [*_long_rows(tables), *(("missing", "", "", name, None, reason) for name, reason in missing.items())]
     output.print_csv(pd.DataFrame(rows, columns=["table", "rating", "bucket", "figure", "value", "remark"]))
 

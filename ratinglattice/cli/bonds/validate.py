@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from lattice.deferred import pd
 from lattice.errors import InputError, collecting, located
 from ratinglattice.cli import output
 from ratinglattice.cli.arguments import ExactEngineOption, RatingOption, StepOption, StepsOption
 from ratinglattice.cli.output import Format, FormatOption
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from ratinglattice.report.validation import ValidationReport
 
 

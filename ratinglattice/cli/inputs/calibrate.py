@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from lattice.deferred import pd
 from lattice.errors import InputError, located, note
 from ratinglattice.cli import output
 from ratinglattice.cli.output import Format, FormatOption
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from lattice.hjm.model import CalibratedModel
 
 
@@ -25,8 +24,6 @@ def calibrate(
     form: FormatOption = Format.table,
 ) -> None:
     """Fit the lattice to a market, and show residuals, the migration's multipliers and risk-neutral default curves."""
-    import pandas as pd
-
     from lattice.hjm.model import calibrate as fit
     from ratinglattice.files.market.reading import read_market
     from ratinglattice.plots.figure import check_picture, save_figure

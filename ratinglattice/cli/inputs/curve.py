@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from lattice.deferred import pd
 from lattice.errors import InputError
 from ratinglattice.cli import output
 from ratinglattice.cli.arguments import DayFirst, Decimal, Encoding, Sheet, TableChoice, TenorUnit
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @output.command

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from lattice.deferred import pd
 from lattice.errors import InputError, warn
 from ratinglattice.cli import output
 from ratinglattice.cli.arguments import DayFirst, Encoding, Sheet, TableChoice
@@ -17,8 +18,6 @@ from ratinglattice.cli.inputs.matrix import Part, listed, matrix, part_table
 from ratinglattice.cli.output import Format, FormatOption
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from lattice.ratings.estimation.estimate import Estimate
 
 

@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from lattice.deferred import pd
 from lattice.errors import InputError, collecting, located, note
 from ratinglattice.cli import output
 from ratinglattice.cli.output import Format, FormatOption
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from lattice.market import Market
     from lattice.ratings.joint import JointMigration
     from products.measures.measure_change import MeasureFit
@@ -135,8 +134,6 @@ def _tables(migration: JointMigration, rating: str | None) -> dict[str, pd.DataF
 
 
 def _print(migration: JointMigration, tables: dict[str, pd.DataFrame], fitted: dict[str, Any], form: Format) -> None:
-    import pandas as pd
-
     summary = {"construction": migration.description, "measure": migration.measure, "states": len(migration.chain())}
     if form is Format.json:
         listed = {name: output.records(table.reset_index()) for name, table in tables.items()}

@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from lattice.deferred import pd
 from lattice.errors import warn
 from ratinglattice.cli import output
 from ratinglattice.cli.arguments import Decimal, Encoding, Sheet, TableChoice
 from ratinglattice.cli.output import Format, FormatOption
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from lattice.ratings.migration import Migration
 
 

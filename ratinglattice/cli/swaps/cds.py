@@ -10,14 +10,13 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
+from lattice.deferred import pd
 from lattice.errors import InputError, located, warn
 from ratinglattice.cli import output
 from ratinglattice.cli.arguments import Decimal, Encoding, Sheet, TableChoice, parsed
 from ratinglattice.cli.swaps.tables import RunningOption, print_prices
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from lattice.curves.curve import Curve
     from lattice.ratings.joint import JointMigration
     from lattice.ratings.migration import Migration
@@ -152,8 +151,6 @@ def _tabled(swap: CDS, reading: dict[str, Any], recovery: float | None) -> dict[
 def _from_quotes(
     swap: CDS, names: dict[str, tuple[list[CDS], float | None]], rates: Curve, date: datetime.date | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    import pandas as pd
-
     from products.measures.swaps.bootstrap import Bootstrap
     from products.measures.swaps.single import hazard_table, price_cds
 

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from lattice.deferred import pd
 from ratinglattice.cli import output
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from products.measures.swaps.calibration import QuoteFit
     from ratinglattice.files.pools.reading import PoolResult
 

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from lattice.deferred import pd
 from lattice.errors import InputError, note
 from ratinglattice.cli import output
 from ratinglattice.cli.swaps.tables import CalibrateOption, PoolArgument, print_result
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @output.command

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from lattice.deferred import pd
 from lattice.errors import InputError, located
 from products.contracts.text import parse_rate
 from ratinglattice.files.books.holdings import issuer_key
 from ratinglattice.files.tables import Source, looks_like_number, read_table
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def read_correlation(given: Any, issuers: Sequence[str]) -> float | pd.DataFrame | None:
@@ -43,8 +41,6 @@ def read_loadings(source: Source | None, issuers: Sequence[str]) -> pd.DataFrame
 
 def _named_numbers(source: Source, issuers: Sequence[str]) -> pd.DataFrame:
     """Names are spelled as in the book, where they differ only as a book's own spellings may."""
-    import pandas as pd
-
     if isinstance(source, pd.DataFrame) and all(dtype.kind in "fiu" for dtype in source.dtypes):
         name, rows, columns, values = "the DataFrame", source.index, source.columns, source.to_numpy(dtype=float)
     else:

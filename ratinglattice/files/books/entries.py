@@ -6,10 +6,11 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from lattice.deferred import pd
 from lattice.errors import InputError
 from lattice.ratings.issuer import AGENCIES
 from products.books.positions import BESIDE_A_SHEET
@@ -21,9 +22,6 @@ from ratinglattice.files.books.unread import check_unread
 from ratinglattice.files.contracts.option import read_contract
 from ratinglattice.files.tables import Source, Table
 from ratinglattice.files.toml import resolve_path
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _KINDS = {
     "price": "price",

@@ -6,14 +6,12 @@ import json
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import Any, TextIO
 
+from lattice.deferred import pd
 from lattice.errors import InputError
 from products.books.valuation import totals
 from ratinglattice.files.writing import atomically, check_target, csv_text, write_workbook
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _BLOCK = 5000
 

@@ -13,20 +13,18 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lattice.arrays import Ints
+from lattice.deferred import pd
 from lattice.display import first_few
 from lattice.errors import InputError, located, note, suggest
 from lattice.ratings.issuer import agency_named
 from ratinglattice.files.tables import Source, looks_like_date, read_table, unused
 from ratinglattice.files.tables.decoding import decode, read_bytes
 from ratinglattice.files.tables.grid import as_text, quoted
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _WHO = "issuer|obligor|customer|client|borrower|counterparty|entity|company|corporation|firm|country|sovereign|emittent"
 # For each role, its headings in order of preference, in lower case and without spaces or punctuation.
@@ -113,8 +111,6 @@ def is_history(header: Sequence[str]) -> bool:
 
 def read_columns(source: Source, named: Mapping[str, str] | None = None, **reading: Any) -> HistoryColumns:
     """`reading` are the options of `read_table`."""
-    import pandas as pd
-
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the DataFrame"
     if isinstance(source, pd.DataFrame):
         for key in (key for key, value in reading.items() if value is not None):
@@ -138,8 +134,6 @@ def read_columns(source: Source, named: Mapping[str, str] | None = None, **readi
 
 def _large_file(name: str, named: Mapping[str, str] | None, reading: dict[str, Any]) -> pd.DataFrame | None:
     """A big delimited file, indexed by line. None if the general reader, which copes with more, should have it."""
-    import pandas as pd
-
     if not os.path.isfile(name) or os.path.getsize(name) < _LARGE:
         return None
     with located(name):
@@ -211,8 +205,6 @@ def _by_role(frame: pd.DataFrame, named: Mapping[str, str] | None, name: str) ->
 
 
 def _column(frame: pd.DataFrame, at: int) -> CodedColumn:
-    import pandas as pd
-
     values = frame.iloc[:, at]
     codes, distinct = pd.factorize(values.dt.tz_localize(None).dt.normalize() if values.dtype.kind == "M" else values)
     texts = [value.strip() if type(value) is str else as_text(value) for value in distinct.tolist()]

@@ -6,13 +6,14 @@ import datetime
 import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from lattice.curves import estimation
 from lattice.curves.estimation import Changes, Parameter, Sampling
 from lattice.curves.volatility import Volatility
+from lattice.deferred import pd
 from lattice.display import Shown, abridged
 from lattice.errors import InputError, located, note, warn
 from lattice.ratings.labels import span_of
@@ -23,9 +24,6 @@ from ratinglattice.files.market.quotes.series import series_of
 from ratinglattice.files.market.quotes.statements import contradictions
 from ratinglattice.files.tables import Source, unused
 from ratinglattice.files.toml import Date, validate
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MAX_SERIES = 500
 MAX_QUOTES = 10_000_000
@@ -129,8 +127,6 @@ def estimate_volatility(
     >>> list(estimate.parameters.index)
     ['spreads', 'spreads_mean_reversion']
     """
-    import pandas as pd
-
     named = {"unit": unit, "quote": quote, "sampling": sampling, "start": start, "end": end, "by_rating": by_rating}
     settings = validate(_Options, {**named, "spread_tenor": spread_tenor, **options}, "options")
     if not 0 <= (settings.spread_tenor or 0) <= 30:
@@ -203,8 +199,6 @@ def _history(kind: str, given: Any, settings: _Options) -> tuple[pd.DataFrame, A
 
 def _quotes(kind: str, source: Source, settings: _Options) -> pd.DataFrame:
     """One row a quote: date, name, tenor (0 for none) and value."""
-    import pandas as pd
-
     panel = settings.panel(source, rated=kind == "spreads")
     panel = panel.of_kind(settings.quote) if kind == "rates" else panel.rated()
     if kind == "spreads" and any(not series.whole for series in map(series_of, panel.table.header) if series):
@@ -238,8 +232,6 @@ def _quotes(kind: str, source: Source, settings: _Options) -> pd.DataFrame:
 
 def _joined(parts: list[pd.DataFrame], kind: str) -> pd.DataFrame:
     """Dates down, and (name, tenor) across in the order first met."""
-    import pandas as pd
-
     quotes = pd.concat(parts, ignore_index=True)
     groups = quotes.groupby(["name", "tenor"], sort=False, observed=True)
     if not 0 < groups.ngroups <= MAX_SERIES:

@@ -3,6 +3,7 @@
 from typing import Literal
 
 from lattice.checks import numbers
+from lattice.deferred import nx
 from lattice.errors import InputError, located
 from lattice.portfolio.contagion.counterparty import jarrow_yu, kusuoka
 from lattice.portfolio.distribution import Distribution
@@ -42,8 +43,6 @@ class JarrowYuSection(ModelSection, FactorKeys):
     links: list[Link]
 
     def build(self, context: PoolContext) -> Distribution:
-        import networkx as nx
-
         pool, graph = context.pool, nx.DiGraph()
         for name, base in zip(pool.names, numbers("base", self.base, shape=(len(pool),)), strict=True):
             graph.add_node(name, intensity=base)

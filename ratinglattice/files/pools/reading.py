@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lattice.curves.curve import Curve
+from lattice.deferred import pd
 from lattice.display import Shown
 from lattice.errors import InputError, collecting, located, report, warn
 from lattice.portfolio.distribution import Distribution
@@ -31,8 +32,6 @@ from ratinglattice.files.pools.terms import PoolSection
 from ratinglattice.files.toml import Date, Model, Section, load_source, load_toml, named_files, validate
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from lattice.ratings.joint import JointMigration
     from lattice.ratings.migration import Migration
     from validation.checks.pools import PoolCase
@@ -76,8 +75,6 @@ class PoolResult(Shown):
 
     def correlations(self) -> pd.DataFrame:
         """`implied_correlations` of the market's tranche quotes and of the model's prices, told apart by `source`."""
-        import pandas as pd
-
         file, frames = self.file, []
         market: list[Swap] = [quote for quote in file.quotes if isinstance(quote, Tranche)]
         sides = {"market": market, "model": self._as_quotes()}

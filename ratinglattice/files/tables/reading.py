@@ -8,10 +8,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from itertools import compress, pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
+from lattice.deferred import pd
 from lattice.display import first_few
 from lattice.errors import InputError, located, note
 from ratinglattice.files.tables.decoding import decode, read_bytes
@@ -22,9 +23,6 @@ from ratinglattice.files.tables.numbers import Cells
 from ratinglattice.files.tables.printed import read_described, read_literal
 from ratinglattice.files.tables.records import is_json, read_frame, read_json
 from ratinglattice.files.tables.table import Table
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
@@ -184,8 +182,6 @@ def _grids(
     source: Source, sheet: str | int | None, encoding: str | None, tell: Callable[[str], None]
 ) -> tuple[list[Grid], int]:
     if not isinstance(source, str | os.PathLike):
-        import pandas as pd
-
         if not isinstance(source, pd.DataFrame | pd.Series) and getattr(source, "ndim", None) != 2:
             raise InputError(f"a table cannot be read from {type(source).__name__}; give a path or a DataFrame")
         if sheet is not None:

@@ -6,14 +6,11 @@ import json
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from lattice.deferred import pd
 from lattice.errors import InputError
 from ratinglattice.files.tables.grid import Grid, Typed, as_text, check_size, quoted
-
-if TYPE_CHECKING:
-    import pandas as pd
-
 
 _NAMING = "label|name|state|rating"
 _AXIS = re.compile("(?i)tenor|matur|term|date|index")
@@ -148,8 +145,6 @@ def _exact(rows: list[list[Any]], name: str, row_word: str, first: int) -> Grid:
 
 def read_frame(frame: pd.DataFrame) -> Grid:
     """An index that says more than the rows' positions becomes the first column."""
-    import pandas as pd
-
     check_size(frame.size)
     index = frame.index
     parts = [(name, column) for name, column in frame.items()]

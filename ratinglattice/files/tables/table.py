@@ -6,20 +6,17 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lattice.arrays import Ints
+from lattice.deferred import pd
 from lattice.display import Shown
 from lattice.errors import InputError, note, suggest
 from ratinglattice.files.tables.dates import Dates, looks_like_date, parse_dates
 from ratinglattice.files.tables.grid import quoted
 from ratinglattice.files.tables.numbers import Cells, Numbers, is_missing, looks_like_number, parse_numbers
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _UNIT_WORDS = {"%": r"%|\bper ?cent(age)?\b|\bpct\b|\bprozent\b", "bp": r"\bbps?\b|\bbasis[ -]points?\b"}
 _SAMPLE = 200
@@ -179,8 +176,6 @@ class Table(Shown):
 
     def to_frame(self) -> pd.DataFrame:
         """The cells as text, indexed by their lines."""
-        import pandas as pd
-
         return pd.DataFrame(self.cells, index=pd.Index(self.lines, name=self.row_word), columns=list(self.header))
 
 
