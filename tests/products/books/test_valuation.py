@@ -7,6 +7,7 @@ import pytest
 
 import ratinglattice as rl
 from lattice.errors import collecting
+from lattice.memo import Memo
 from products.books import appraisal, valuation
 from products.books.valuation import totals
 from products.engines.recombining import coupons as lattice_coupons
@@ -112,6 +113,7 @@ def test_the_market_is_calibrated_once(monkeypatch):
 
 def test_a_bad_position_answers_for_itself(model, monkeypatch):
     monkeypatch.setattr(lattice_coupons, "MAX_PAIRS", 6)
+    model = replace(model, memo=Memo())  # without the passes that other tests made under the real limit
     large = rl.Coupon(rate=0.05, steps=[rl.Step(below="AA", add=0.01, per_notch=True, step_down=False)])
     bonds = [STEP_UP, STEP_UP, STEP_UP, rl.Bond(maturity=datetime.date(2020, 1, 1)), rl.Bond(maturity=3, coupon=large)]
     found = rl.price_book(book(bonds, ["A", "D", None, "A", "A"]), model, scenarios=rl.Scenario("up", rates=0.01))
