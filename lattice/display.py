@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import html
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
+
+from lattice.deferred import pd
 
 Columns = Sequence[tuple[str, Sequence[Any]]]
 """Headings, each with its values. None is a blank."""
@@ -92,3 +95,13 @@ def first_few(items: Sequence[object], most: int = 8) -> str:
 def abridged(words: Sequence[str], most: int = 8) -> str:
     """A list for a message, cut short with a count of the rest."""
     return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")
+
+
+def text_index(labels: Iterable[str], name: str | None = None) -> pd.Index:
+    """An index of a few labels. It is kept, since building one is a tenth of the time of a quick price."""
+    return _kept_index(tuple(labels), name).view()
+
+
+@functools.lru_cache(maxsize=64)
+def _kept_index(labels: tuple[str, ...], name: str | None) -> pd.Index:
+    return pd.Index(labels, name=name)

@@ -23,7 +23,7 @@ class InputNote(ModelWarning):
 _collector: ContextVar[list[ModelWarning] | None] = ContextVar("collector", default=None)
 _INTERNAL = ("lattice", "products", "validation", "ratinglattice", "contextlib", "functools")
 _shown: set[str] = set()
-_stage = "working"
+_stage: tuple[str, int | None, int | None] = "working", None, None
 
 
 def report(message: ModelWarning) -> None:
@@ -54,12 +54,13 @@ def _warn_user(message: ModelWarning) -> None:
 def progress(stage: str, done: int | None = None, total: int | None = None) -> None:
     """Say what is being done. It costs next to nothing, and the command shows it once a run has become long."""
     global _stage
-    _stage = stage if done is None else f"{stage}: {done:,} of {total:,}"
+    _stage = stage, done, total
 
 
 def current_stage() -> str:
     """What `progress` last said."""
-    return _stage
+    stage, done, total = _stage
+    return stage if done is None else f"{stage}: {done:,} of {total:,}"
 
 
 def warn(message: str) -> None:

@@ -45,10 +45,12 @@ def strength(market: Market, source: str, *, anchored: bool = True) -> float:
 def market_multipliers(market: Market, *, anchored: bool) -> Multipliers:
     """What holds for every issuer: the user's premia, and the cycle."""
     for source, keys in SETTINGS.items():
-        given = [key for key in keys if getattr(market.evidence, key) != getattr(Evidence, key)]
-        if given and not strength(market, source, anchored=anchored):
-            warn(f"evidence.{given[0]} is not used, since {source} is off; set evidence.{source} = true to use it")
-    found = Multipliers.constant(*market.adjustment.premia(len(market.scale)))
+        changed = [key for key in keys if getattr(market.evidence, key) != getattr(Evidence, key)]
+        if changed and not strength(market, source, anchored=anchored):
+            warn(f"evidence.{changed[0]} is not used, since {source} is off; set evidence.{source} = true to use it")
+    given = market.adjustment
+    plain = given.downgrade_premium == given.upgrade_premium == 1
+    found = NEUTRAL if plain else Multipliers.constant(*given.premia(len(market.scale)))
     if power := strength(market, "cycle", anchored=anchored):
         if (level := cycle_spread(market)) is not None:
             settings = market.evidence

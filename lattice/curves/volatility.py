@@ -73,4 +73,4 @@ class Volatility(Shown):
         """(K,) proportional volatility of each inter-rating spread."""
         if isinstance(self.spreads, tuple) and len(self.spreads) != ratings:
             raise InputError(f"volatility.spreads has {len(self.spreads)} values for {ratings} ratings; give one each")
-        return np.broadcast_to(np.asarray(self.spreads, dtype=float), (ratings,))
+        return np.full(ratings, self.spreads, dtype=float)

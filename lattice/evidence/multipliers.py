@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,7 +34,7 @@ class Multipliers:
         both = np.array(np.broadcast_arrays(down, up), dtype=float)
         return cls(np.zeros(1), both.reshape(1, 2, 1, -1))
 
-    @property
+    @cached_property
     def neutral(self) -> bool:
         """Whether they change nothing."""
         return bool((self.values == 1).all())
@@ -47,6 +48,8 @@ class Multipliers:
         return self.values[self.pieces(times)]
 
     def __mul__(self, other: Multipliers) -> Multipliers:
+        if self is NEUTRAL and other is NEUTRAL:
+            return NEUTRAL
         edges = joined_edges(self.edges, other.edges)
         return Multipliers(edges, self.at(edges) * other.at(edges)).merged()
 

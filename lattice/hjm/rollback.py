@@ -110,8 +110,9 @@ class RiskySteps:
             mass = self.thin.forward(level, mass * before)
             if keep:
                 self.masses.append(mass)
-            mass = (migration.T @ mass.reshape(len(mass), -1)).reshape(mass.shape)
-            mass *= after
+            if len(mass) > 1:
+                mass = (migration.T @ mass.reshape(len(mass), -1)).reshape(mass.shape)
+            mass = mass * after
             totals.append(ones.dot(mass.ravel()))
             mass *= 1 / totals[-1]
             if level + 1 == self.reach:

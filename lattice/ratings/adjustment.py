@@ -98,7 +98,7 @@ class Adjustment(Shown):
         values = getattr(self, key)
         if isinstance(values, tuple) and len(values) != ratings:
             raise InputError(f"adjustment.{key} has {len(values)} values for {ratings} ratings; give one each")
-        return np.broadcast_to(np.asarray(values, dtype=float), (ratings,))
+        return np.full(ratings, values, dtype=float)
 
 
 def _numbers(values: object, key: str) -> tuple[float, ...]:

@@ -46,9 +46,9 @@ def regimes_begun(starts: list[float], times: Floats) -> Ints:
 
 
 def check_on_grid(dates: Mapping[float, str], times: Floats, grid: str, remedy: str) -> None:
-    for time, event in sorted(dates.items()):
-        if np.abs(times - time).min() > _SAME:
-            raise InputError(f"the {event} at {time:.6g} years is not on {grid}; change the date or {remedy}")
+    given = np.array(sorted(dates))
+    for time in given[np.abs(given[:, None] - times).min(axis=1) > _SAME].tolist():
+        raise InputError(f"the {dates[time]} at {time:.6g} years is not on {grid}; change the date or {remedy}")
 
 
 def checked_periods(periods: float) -> int:

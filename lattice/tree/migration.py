@@ -7,13 +7,14 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lattice.arrays import Floats, Ints
 from lattice.deferred import pd
+from lattice.display import text_index
 from lattice.errors import InputError, note, warn
 from lattice.evidence.multipliers import NEUTRAL, Multipliers
 from lattice.evidence.timed_chain import TimedChain
@@ -36,13 +37,17 @@ class GivenMigration:
 
     def __init__(self, market: Market, steps: Floats, multipliers: Multipliers = NEUTRAL) -> None:
         self.migration, self.multipliers = market.migration, multipliers
-        self.generator = self.live_generator(market.chain)
+        self._chain = market.chain
         matrix, self.period = getattr(self.migration, "matrix", None), getattr(self.migration, "period", 1.0)
         counts = steps / self.period
         whole = multipliers.neutral and np.abs(counts - np.maximum(counts.round(), 1)).max() <= 1e-9
         self.matrix: Floats | None = matrix[:-1, :-1] if matrix is not None and whole else None
         self.historical: GivenMigration = self if multipliers.neutral else GivenMigration(market, steps)
         self._over: dict[tuple[float, MemoryStates], Floats] = {}
+
+    @cached_property
+    def generator(self) -> Floats:
+        return self.live_generator(self._chain)
 
     def live_generator(self, chain: RatingChain) -> Floats:
         """(S, S) of a chain under the multipliers."""
@@ -173,7 +178,7 @@ class TreeMigration:
         table, labels = np.hstack(list(columns.values()))[agreed], self.market.scale.labels
         table[~np.isfinite(table)] = np.nan
         _report_today(dict(zip(columns, table.T, strict=True)), np.array(labels))
-        return pd.DataFrame(table, index=_index(labels, "rating").view(), columns=_index(tuple(columns), None).view())
+        return pd.DataFrame(table, text_index(labels, "rating"), text_index(columns))
 
 
 class Transition:
@@ -293,17 +298,14 @@ class Transition:
         return f"at time {start:g}, for maturity {end:g} and rating {self.migration.market.chain.labels[state]}"
 
 
-@lru_cache(maxsize=32)
-def _index(labels: tuple[str, ...], name: str | None) -> pd.Index:
-    """Building an index of text takes as long as a level of a small tree."""
-    return pd.Index(labels, name=name)
-
-
 def _in_force(market: Market, times: Floats) -> list[GivenMigration]:
     """Each step's migration: its regime's, under the multipliers' mean over the step. Equal ones are one object."""
     later = {regime.start: regime.migration for regime in market.regimes if regime.migration is not None}
     markets = [market, *(replace(market, migration=migration, regimes=()) for migration in later.values())]
-    begun, steps, multipliers = regimes_begun(list(later), times), np.diff(times), timed_chain(market).multipliers
+    steps, multipliers = np.diff(times), timed_chain(market).multipliers
+    if not later and multipliers.neutral:
+        return [GivenMigration(market, steps)] * len(steps)
+    begun = regimes_begun(list(later), times)
     shares = np.diff(np.append(multipliers.edges, np.inf).clip(times[:-1, None], times[1:, None])) / steps[:, None]
     made: dict[tuple[int, bytes], GivenMigration] = {}
     found = []

@@ -55,8 +55,8 @@ class Watch:
     def _add(self, kind: int, level: int, faulty: Bools, ratings: slice, branches: Floats, weights: Floats) -> None:
         """`faulty` is (ratings, B, N)."""
         if np.count_nonzero(faulty):
-            self._ratings[kind, ratings] |= faulty.any(axis=(1, 2))
-            self.probability[kind, level] += branches @ (faulty.any(axis=0).astype(float) @ weights)
+            self._ratings[kind, ratings] |= np.logical_or.reduce(faulty.reshape(len(faulty), -1), axis=1)
+            self.probability[kind, level] += branches.dot(np.logical_or.reduce(faulty).astype(float).dot(weights))
 
     def report(self) -> None:
         """Warn once for each kind of fault."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from lattice.arrays import Floats
 from lattice.deferred import pd
-from lattice.display import Shown
+from lattice.display import Shown, text_index
 from lattice.errors import InputError, ModelWarning, collecting, progress
 from lattice.plausibility import check_plausibility
 from lattice.ratings.issuer import parse_rating
@@ -71,7 +71,9 @@ class Prices(NamedTuple):
 
     def table(self, columns: Mapping[str, Floats]) -> pd.DataFrame:
         """Columns that have one value for each of these ratings."""
-        return pd.DataFrame(np.column_stack([*columns.values()]), pd.Index(self.labels, name="rating"), list(columns))
+        return pd.DataFrame(
+            np.column_stack([*columns.values()]), text_index(self.labels, "rating"), text_index(columns)
+        )
 
     def result(self, messages: Iterable[ModelWarning]) -> PriceResult:
         method, by_rating = dict(self.valuation.method), self.valuation.by_rating

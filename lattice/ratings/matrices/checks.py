@@ -120,7 +120,7 @@ def _square(values: ArrayLike, scale: Scale, name: str, corner: float) -> Floats
         )
     _refuse(~np.isfinite(array), array, scale, "give a finite number")
     absorbing = np.append(np.zeros(size), corner)
-    if len(array) > size and not np.allclose(array[-1], absorbing, rtol=0, atol=1e-9):
+    if len(array) > size and np.abs(array[-1] - absorbing).max() > 1e-9:
         raise InputError(
             f"the last row of the {name} is {array[-1].tolist()}; default is final, so write {absorbing.tolist()}"
         )

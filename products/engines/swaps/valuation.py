@@ -19,7 +19,7 @@ from lattice.arrays import Floats
 from lattice.checks import number
 from lattice.curves.curve import Curve
 from lattice.deferred import pd
-from lattice.display import first_few
+from lattice.display import first_few, text_index
 from lattice.errors import InputError, note, warn
 from lattice.portfolio.distribution import Distribution, Integrals, Kernel
 from lattice.portfolio.pool import Pool, checked_pool
@@ -203,8 +203,8 @@ def price_swaps(
     _report_dates(book.swaps, book.date)
     rows = [_row(swap, each) for swap, each in zip(book.swaps, legs, strict=True)]
     columns = ["protection", "annuity", "spread", "running", "premium", "upfront", "value"]
-    index = pd.Index([swap.label for swap in book.swaps], name="swap")
-    return pd.DataFrame(np.array(rows), index=index, columns=[*columns, "spread_stderr", "upfront_stderr"])
+    index = text_index((swap.label for swap in book.swaps), "swap")
+    return pd.DataFrame(np.array(rows), index, text_index([*columns, "spread_stderr", "upfront_stderr"]))
 
 
 def _row(swap: Swap, legs: SwapLegs) -> list[float]:
