@@ -21,7 +21,7 @@ from lattice.hjm.zero_spreads import ZeroSpreads
 from lattice.issuer import implied_premia, losses
 from lattice.market import Market
 from lattice.memo import Memo
-from lattice.numerics.least_squares import bounded_least_squares, bounded_step
+from lattice.numerics.least_squares import bounded_least_squares, nearby_least_squares
 from lattice.ratings.adjustment import Adjustment
 from lattice.ratings.chain import RatingChain
 from lattice.ratings.migration import Migration
@@ -152,15 +152,17 @@ def fit_anchored(market: Market, problem: AnchoredProblem, start: Fit | None = N
 
 
 @one_thread()
-def stepped_fit(market: Market, problem: AnchoredProblem, start: Fit, memo: Memo) -> Fit:
-    """The fit of a slightly bumped market: one step from `start`, whose `memo` keeps the Jacobian for other bumps."""
+def stepped_fit(market: Market, problem: AnchoredProblem, start: Fit, memo: Memo, tolerance: float) -> Fit:
+    """The fit of a slightly bumped market: a few steps from `start`, whose `memo` keeps the first Jacobian."""
     assert start.moves is not None
     problem = replace(problem, correction=start.correction)
-    x, (lower, upper), process = problem.unknowns(start.process.levels, start.moves), problem.bounds, problem.process
+    x, process = problem.unknowns(start.process.levels, start.moves), problem.process
     key = "jacobian", np.hstack(astuple(process.dynamics)).tobytes(), process.multipliers.values.tobytes(), len(x)
-    residuals, jacobian = problem.misfit(x, memo.get(key, lambda: problem.derivatives(x)))
-    step = bounded_step(jacobian, residuals, lower - x, upper - x)
-    return _anchored_fit(market, problem, np.clip(x + step, lower, upper), residuals + jacobian @ step)
+    first = problem.misfit(x, memo.get(key, lambda: problem.derivatives(x)))
+    x, residuals, converged = nearby_least_squares(problem.misfit, x, first, problem.bounds, tolerance)
+    if not converged:
+        _warn_of_stop()
+    return _anchored_fit(market, problem, x, residuals)
 
 
 def _anchored_fit(market: Market, problem: AnchoredProblem, x: Floats, residuals: Floats) -> Fit:

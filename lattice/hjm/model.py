@@ -47,6 +47,9 @@ _NOT_FITTED = {"rates", "projection", "issuer_spread", "issuer", "issuer_downgra
 _ENDS = [0.0, *MATURITIES.tolist()]
 _SLIGHT = 5 * BP  # a negative spread that is within the error of its estimate
 _MOST_ISSUERS = 2_000  # whose models are kept
+_STEPPED = {"closely": 0.003, "roughly": 0.1}  # tolerances, which take about three steps and two
+
+Refit = Literal["in full", "closely", "roughly", "never"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,8 +62,8 @@ class CalibratedModel(Shown):
     Attributes
     ----------
     adjustment : how the migration was made risk-neutral.
-    refit : how `recalibrated` answers a change of the rating curves: "in full"; "in one step" of the fit, which is
-        enough for a small bump; or "never", for cash flows that the first stage does not move.
+    refit : how `recalibrated` answers a change of the rating curves: "in full"; for a small bump, "closely" or
+        "roughly" by a few steps of the fit; or "never", for cash flows that the first stage does not move.
     held : a market whose premia and evidence `recalibrated` keeps, so that migration stays as it is.
     own : what the evidence about `market.issuer` adds to the migration that all issuers share.
     """
@@ -70,7 +73,7 @@ class CalibratedModel(Shown):
     fit: Fit = field(repr=False)
     messages: tuple[ModelWarning, ...] = field(default=(), repr=False)
     memo: Memo = field(default_factory=Memo, repr=False)
-    refit: Literal["in full", "in one step", "never"] = field(default="in full", repr=False)
+    refit: Refit = field(default="in full", repr=False)
     held: Market | None = field(default=None, repr=False)
     own: Multipliers = field(default=NEUTRAL, repr=False)
 
@@ -308,13 +311,13 @@ def _fitted(market: Market, dynamics: Dynamics, adjustment: str, bounds: Floats,
         multipliers = market_multipliers(market, anchored=adjustment == "anchored")
     if adjustment != "anchored" or len(market.scale) == 1:
         return fit_levels(market, dynamics, bounds, multipliers, before)
-    bumped = start is not None and start.refit == "in one step"
+    bumped = start is not None and start.refit in _STEPPED
     problem = anchored_problem(market, dynamics, multipliers, before.process.dynamics if before and bumped else None)
     if before is not None and held:
         none = np.zeros((2, len(market.scale)))
         problem, before = replace(problem, freedom=Freedom.of(none > 0, none, none)), replace(before, moves=none[0, :0])
     if start and before and bumped and market.migration is start.market.migration:
-        return stepped_fit(market, problem, before, start.memo)
+        return stepped_fit(market, problem, before, start.memo, _STEPPED[start.refit])
     return fit_anchored(market, problem, before)
 
 

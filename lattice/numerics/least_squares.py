@@ -12,7 +12,7 @@ from lattice.arrays import Bools, Floats
 
 MAX_STEPS = 100
 TOLERANCE = 1e-12  # of the sum of squares, in what one more step promises
-_SWAPS = 20
+_SWAPS, _NEARBY_STEPS = 20, 30
 
 
 def bounded_least_squares(
@@ -44,6 +44,32 @@ def bounded_least_squares(
             if not length > 1e-8:
                 return x, residuals, False
         x = trial
+    return x, residuals, False
+
+
+def nearby_least_squares(
+    misfit: Callable[[Floats], tuple[Floats, Floats]],
+    x: Floats,
+    first: tuple[Floats, Floats],
+    bounds: tuple[Floats, Floats],
+    tolerance: float,
+) -> tuple[Floats, Floats, bool]:
+    """The same from an x that solved a problem a small bump away, and whose misfit is `first`.
+
+    The sum of squares hardly changes, so it ends when a step is within `tolerance` of the first one's size. One step
+    leaves out the residuals' curvature, and can miss by half. Mixing the steps so far makes up for it (Anderson, 1965).
+    """
+    (residuals, jacobian), (lower, upper), ends, changes = first, bounds, [], []
+    for _ in range(_NEARBY_STEPS):
+        step = bounded_step(jacobian, residuals, lower - x, upper - x)
+        ends.append(x + step)
+        changes.append(first[1] @ step)
+        differences = np.diff(changes, axis=0)
+        shares = np.linalg.lstsq(differences.T, changes[-1], rcond=None)[0]
+        before, x = x, np.clip(ends[-1] - shares @ np.diff(ends, axis=0), lower, upper)
+        if np.linalg.norm(changes[-1] - shares @ differences) <= tolerance * np.linalg.norm(changes[0]) + 1e-9:
+            return x, residuals + jacobian @ (x - before), True
+        residuals, jacobian = misfit(x)
     return x, residuals, False
 
 

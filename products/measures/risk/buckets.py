@@ -76,7 +76,7 @@ def _along(shift: Callable[[Market, Curve], Market], keys: Floats, last: float, 
 
 def _dv01(pricing: Pricing, bump: Bump, step: float) -> Floats:
     progress("splitting the DV01s into buckets")
-    difference = Difference.central(for_bumps(curves_only(pricing), step), bump, step, -BP)
+    difference = Difference.central(for_bumps(curves_only(pricing), step, "roughly"), bump, step, -BP)
     return difference.applied(difference.values(partial(revalued, pricing)))
 
 

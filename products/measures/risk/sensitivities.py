@@ -12,7 +12,7 @@ import numpy as np
 from lattice.arrays import Floats
 from lattice.curves.volatility import Volatility
 from lattice.errors import InputError, ModelWarning, collecting, progress, warn
-from lattice.hjm.model import CalibratedModel
+from lattice.hjm.model import CalibratedModel, Refit
 from lattice.market import Market
 from products.engines.base import Engine, Source, market_of
 from products.engines.recombining.adjoint.engine import LinearisedLattice
@@ -30,7 +30,7 @@ WIDE = 50 * BP
 HEADLINE = ("rate_dv01", "spread_dv01", "duration", "convexity", "rate_vega", "spread_vega")
 FIGURES = (*HEADLINE, "correlation", "copula")
 
-_SMALL = 2 * BP  # a bump that one step of the fit follows
+_SMALL = 2 * BP  # a bump that a few steps of the fit follow
 _CENTRAL = {1: 0.5, -1: -0.5}
 # For a parameter at an end of its range, and of second order too. It leaves out the end itself, since an engine drops
 # a factor that has no volatility, and the change of grid would pass for a sensitivity.
@@ -59,10 +59,10 @@ def moved(source: Source, market: Market) -> Source:
     return source.recalibrated(market) if isinstance(source, CalibratedModel) else market
 
 
-def for_bumps(source: Source, bump: float) -> Source:
-    """The source, made to answer small bumps with one step from the calibration's own Jacobian."""
+def for_bumps(source: Source, bump: float, refit: Refit = "closely") -> Source:
+    """The source, made to answer small bumps with a few steps on the calibration's own Jacobian."""
     if isinstance(source, CalibratedModel) and source.refit == "in full" and bump <= _SMALL:
-        return replace(source, refit="in one step")
+        return replace(source, refit=refit)
     return source
 
 

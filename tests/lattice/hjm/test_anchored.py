@@ -61,11 +61,13 @@ def test_rating_buckets_have_no_spurious_signs(model, name):
     assert (buckets.loc["BB+":"BB-"] > 0).all()
 
 
-def test_one_step_of_the_fit_gives_what_a_new_calibration_does(model):
-    base = model("notched/market")
+@pytest.mark.parametrize("name", ["notched/market", "cycle/crisis"])
+@pytest.mark.parametrize(("refit", "tolerance"), [("closely", 5e-4), ("roughly", 1e-2)])
+def test_a_few_steps_of_the_fit_give_what_a_new_calibration_does(model, name, refit, tolerance):
+    base = model(name)
     markets = [shift_spreads(base.market, amount, ratings="BBB..CCC") for amount in (-1e-4, 1e-4)]
-    stepped = [clause(replace(base, refit="in one step").recalibrated(market)) for market in markets]
-    assert np.diff(stepped) == pytest.approx(np.diff([clause(market) for market in markets]), rel=5e-3)
+    stepped = [clause(replace(base, refit=refit).recalibrated(market)) for market in markets]
+    assert np.diff(stepped) == pytest.approx(np.diff([clause(market) for market in markets]), rel=tolerance)
 
 
 def test_fitted_and_stored_models_keep_the_released_numbers(model, shared):

@@ -88,8 +88,7 @@ def test_each_bucket_is_what_its_own_bump_gives(engine, bond):
     rated = [dv01(lambda h, grade=grade: spreads(rl.Curve.flat(h), [grade])) for grade in GRADES]
     assert report.by_maturity["rate_dv01"].tolist() == pytest.approx(rates, abs=2e-6)
     assert report.by_maturity["spread_dv01"].tolist() == pytest.approx(keyed, abs=2e-6)
-    # A bucket takes one step on the fit's Jacobian, where these prices fit afresh.
-    assert report.by_rating["spread_dv01"].tolist() == pytest.approx(rated, abs=3e-6)
+    assert report.by_rating["spread_dv01"].tolist() == pytest.approx(rated, abs=2e-6)
 
 
 def test_markovs_ratings_against_edited_generators():

@@ -7,6 +7,7 @@ import QuantLib as ql
 
 import ratinglattice as rl
 from products.measures.pricing import prepare
+from products.measures.risk import bumps
 from products.measures.risk.sensitivities import HEADLINE, Sensitivities
 from tests.products.contract_markets import BONDS
 from tests.products.measures.risk.risk_cases import (
@@ -225,3 +226,21 @@ def test_a_vega_does_not_depend_on_whether_its_bump_would_give_the_fit_more_node
     bond = rl.Bond(maturity=8, coupon=rl.Coupon(rate=0.11), calls=[rl.Call(start=3, price=103)], rating="B")
     usual, narrow = (figures(bond, model, ["spread_vega"], bump=bump)["spread_vega"] for bump in (BP, BP / 20))
     assert usual == pytest.approx(narrow, rel=2e-3)
+
+
+@pytest.mark.parametrize(("name", "rating"), [("letter", "CCC"), ("notched", "B+")])
+def test_a_long_clause_on_a_low_rating_against_new_calibrations(name, rating, monkeypatch):
+    """Here the fit's residuals are large, and a single Gauss-Newton step gives a spread vega that is a third off."""
+    monkeypatch.setattr("lattice.hjm.calibration.ANCHORED_TOLERANCE", 1e-13)
+    given = rl.read_market(MARKETS / f"{name}.toml")
+    given = replace(given, volatility=replace(given.volatility, spreads=0.3))  # no bump changes the fit's nodes
+    bond = rl.Bond(maturity=25, coupon=rl.Coupon(rate=0.08, steps=[rl.Step(below="A", add=0.01, per_notch=True)]))
+    totals = rl.risk(bond, given, rating=rating, buckets=False).totals
+    edits = {
+        "spread_dv01": lambda sign: bumps.shift_spreads(given, -sign * BP),
+        "rate_vega": lambda sign: bumps.shift_volatility(given, rates=sign * BP),
+        "spread_vega": lambda sign: bumps.shift_volatility(given, spreads=sign * 0.01),
+    }
+    for figure, edit in edits.items():
+        (gain,) = (dirty(bond, edit(1), rating=rating) - dirty(bond, edit(-1), rating=rating)) / 2
+        assert totals[figure].item() == pytest.approx(gain, rel=3e-3, abs=5e-6), figure
