@@ -25,6 +25,7 @@ from lattice.ratings.chain import MemoryStates, RatingChain
 
 _LEAST_ALONE = 0.05  # of an agency's downgrades or upgrades
 _ALWAYS_DENSE = 150  # states
+_STACKED = 10_000  # entries of the small matrices whose exponentials are taken at once
 _SPARSE_COST = 12.0  # of a sparse product's term against a dense one's, times their numbers of products
 
 Stretches = tuple[tuple[int, float], ...]  # the pieces that a step runs through, and for how long
@@ -197,10 +198,10 @@ class _Lifted:
         self.source, self.target, self.move = self.source[moves], self.target[moves], self.move[moves]
 
     def steps(self, stretches: list[Stretches], columns: int | None) -> list[Any]:
-        made = {
-            key: self._sparse_step(key) if columns and self._prefers_sparse(count * columns) else self._dense_step(key)
-            for key, count in Counter(stretches).items()
-        }
+        counts = Counter(stretches)
+        sparse = [key for key, count in counts.items() if columns and self._prefers_sparse(count * columns)]
+        made = {key: self._sparse_step(key) for key in sparse}
+        made |= self._dense_steps([key for key in counts if key not in made])
         return [made[key] for key in stretches]
 
     def _rates(self, piece: int) -> tuple[Floats, Floats]:
@@ -219,9 +220,13 @@ class _Lifted:
         sparse = _SPARSE_COST * terms * (len(self.source) + self.size) * vectors
         return self.size > _ALWAYS_DENSE and sparse < (6 * self.size + vectors) * self.size**2
 
-    def _dense_step(self, stretches: Stretches) -> Floats:
-        parts = [exponential(length * self.dense(piece), self.tolerance) for piece, length in stretches]
-        return np.maximum(reduce(np.matmul, parts), 0.0)
+    def _dense_steps(self, keys: list[Stretches]) -> dict[Stretches, Any]:
+        parts, found = list(dict.fromkeys(part for key in keys for part in key)), dict[tuple[int, float], Floats]()
+        together = max(1, _STACKED // self.size**2)
+        for some in (parts[first : first + together] for first in range(0, len(parts), together)):
+            matrices = np.array([length * self.dense(piece) for piece, length in some])
+            found |= dict(zip(some, np.maximum(exponential(matrices, self.tolerance), 0.0), strict=True))
+        return {key: reduce(np.matmul, [found[part] for part in key]) for key in keys}
 
     def _sparse_step(self, stretches: Stretches) -> SparseStep:
         from scipy.sparse import csr_array

@@ -150,8 +150,19 @@ class AnchoredProblem:
         """The residuals and their Jacobian. The first M K are the curves' own."""
         spreads, by_level, by_move = derivatives or self.derivatives(x)
         curves = self.weights[:, None] * self.by_unknowns(x, by_level, by_move)
-        residuals = np.append(self.weights * (spreads + self.correction - self.target).ravel(), self.penalties(x))
-        return residuals, np.vstack([curves, self._penalty])
+        return np.append(self._of_curves(spreads), self.penalties(x)), np.vstack([curves, self._penalty])
+
+    def slope(self, x: Floats) -> tuple[Floats, Floats]:
+        """The residuals and the gradient of half their sum of squares, without the Jacobian."""
+        spreads, *derivatives = self.zeros.with_derivatives(
+            self.process_at(x), EDGES, lambda found: (self.weights * self._of_curves(found)).reshape(found.shape)
+        )
+        penalties = self.penalties(x)
+        gradient = self.by_unknowns(x, *derivatives).sum(axis=0) + penalties @ self._penalty
+        return np.append(self._of_curves(spreads), penalties), gradient
+
+    def _of_curves(self, spreads: Floats) -> Floats:
+        return self.weights * (spreads + self.correction - self.target).ravel()
 
     def by_unknowns(self, x: Floats, by_level: Floats, by_move: Floats) -> Floats:
         """Derivatives by the unknowns, from those by the levels (..., J, K) and by log migration (..., P, 2, K)."""

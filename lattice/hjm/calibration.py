@@ -159,7 +159,7 @@ def stepped_fit(market: Market, problem: AnchoredProblem, start: Fit, memo: Memo
     x, process = problem.unknowns(start.process.levels, start.moves), problem.process
     key = "jacobian", np.hstack(astuple(process.dynamics)).tobytes(), process.multipliers.values.tobytes(), len(x)
     first = problem.misfit(x, memo.get(key, lambda: problem.derivatives(x)))
-    x, residuals, converged = nearby_least_squares(problem.misfit, x, first, problem.bounds, tolerance)
+    x, residuals, converged = nearby_least_squares(problem.slope, x, first, problem.bounds, tolerance)
     if not converged:
         _warn_of_stop()
     return _anchored_fit(market, problem, x, residuals)

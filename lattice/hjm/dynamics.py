@@ -88,11 +88,6 @@ class Dynamics:
         return -self.integral_covariance(times) - self.covariance(times) * np.asarray(durations)
 
     def multipliers(self, times: ArrayLike, factor: ArrayLike) -> Floats:
-        """(..., K) s_k(t) / level_k(t) where y(t) = `factor`; the two arguments broadcast."""
-        values = self.distinct_multipliers(times, factor)
-        return np.broadcast_to(values, (*values.shape[:-1], len(self.eta)))
-
-    def distinct_multipliers(self, times: ArrayLike, factor: ArrayLike) -> Floats:
-        """The same, but (..., 1) with `one_loading`."""
+        """(..., K) s_k(t) / level_k(t) where y(t) = `factor`, or (..., 1) with `one_loading`."""
         eta = self.eta[:1] if self.one_loading else self.eta
         return np.exp(eta * np.asarray(factor)[..., None] - eta**2 / 2 * self.spread_variance(times)[..., None])

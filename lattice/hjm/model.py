@@ -66,6 +66,7 @@ class CalibratedModel(Shown):
         "roughly" by a few steps of the fit; or "never", for cash flows that the first stage does not move.
     held : a market whose premia and evidence `recalibrated` keeps, so that migration stays as it is.
     own : what the evidence about `market.issuer` adds to the migration that all issuers share.
+    lone : whether it serves one starting state, so that passes from the others would be wasted.
     """
 
     market: Market
@@ -76,6 +77,7 @@ class CalibratedModel(Shown):
     refit: Refit = field(default="in full", repr=False)
     held: Market | None = field(default=None, repr=False)
     own: Multipliers = field(default=NEUTRAL, repr=False)
+    lone: bool = field(default=False, repr=False)
 
     def _facts(self) -> Mapping[str, Any]:
         labels = self.market.scale.labels
@@ -298,7 +300,7 @@ def _calibrated(market: Market, start: CalibratedModel | None, was_fitted: bool)
         model = CalibratedModel(market, adjustment, fit)
         if len(market.chain) > 1 and (start is None or start.refit == "in full"):
             _warn_of_fit(model)
-    kept: dict[str, Any] = {} if start is None else {"refit": start.refit, "held": start.held}
+    kept: dict[str, Any] = {} if start is None else {"refit": start.refit, "held": start.held, "lone": start.lone}
     object.__setattr__(model, "messages", tuple(messages))
     return _with_evidence(replace(model, **kept) if kept else model)
 

@@ -62,7 +62,7 @@ class SpreadProcess:
 
     def short_spreads(self, times: ArrayLike, factor: ArrayLike) -> Floats:
         """(..., S) each state's whole short spread where y(t) = `factor`, before the issuer's shift."""
-        multipliers = self.dynamics.distinct_multipliers(times, factor)
+        multipliers = self.dynamics.multipliers(times, factor)
         if not self.dynamics.one_loading:
             return (multipliers * self.mean_spreads(times)) @ self.exposure
         return multipliers * interpolated(self.knots, self._whole, times)

@@ -7,6 +7,7 @@ derivative, as the product of what reaches a node and what is owed from it.
 """
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -34,37 +35,48 @@ class ZeroSpreads:
         # A node discounts for half of each step that touches it, as long as the zero is alive.
         spans = np.append(0.0, self.steps)[:, None] + np.append(self.steps, 0.0)[:, None] * (remaining > 1e-9)
         multipliers = dynamics.multipliers(times[:, None, None], mean[..., None] + self.factor.values[:, None])
+        self.alike = dynamics.one_loading
         self.spans = [(spans[i, m:, None, None] / 2 * multipliers[i, m:]) for i, m in enumerate(self.first_alive)]
 
     def spreads(self, process: SpreadProcess) -> Floats:
         """(M, S) continuously compounded zero spreads."""
         return self._spreads(self._backward(process)[0][0])
 
-    def with_derivatives(self, process: SpreadProcess, edges: Floats) -> tuple[Floats, Floats, Floats]:
+    def with_derivatives(
+        self, process: SpreadProcess, edges: Floats, weigh: Callable[[Floats], Floats] | None = None
+    ) -> tuple[Floats, Floats, Floats]:
         """For one agency: spreads (M, K), and their derivatives by the levels (M, K, J, K) and by migration.
 
         The last is (M, K, P, 2, K), by the logarithm of each rating's downgrades and upgrades on the pieces of time
         that start at `edges`, if there are any. These, and the process's own edges, must be times of the grid.
+
+        If `weigh` turns the spreads into (M, K) weights, the derivatives are (M, 1, ...), of each maturity's weighted
+        sum, which costs far less.
         """
         owed, discounts, migration = self._backward(process)
-        count, size = len(self.maturities), len(process.chain)
-        by_node = np.zeros((len(self.times), count, size, size))
+        spreads, count, size = self._spreads(owed[0]), len(self.maturities), len(process.chain)
         keys = step_keys(process.migration, self.times, edges)
         generators = {key: key[2] * process.migration.generator(key[1]) for key in set(keys) if len(edges)}
         rows = (
             dict(zip(generators, _row_derivatives(np.array([*generators.values()])), strict=True)) if generators else {}
         )
-        by_move, run = np.zeros((count, size, len(edges), 2 * size)), []
-        reached = np.tile(self.factor.one[:, None, None] * np.eye(size), (count, 1, 1, 1))  # (M, Y, start, K)
+        by_price = -1 / (self.maturities[:, None] * (self.factor.one @ owed[0]))
+        seeds = by_price[:, None] * (np.eye(size) if weigh is None else weigh(spreads)[:, None])
+        reached, starts = self.factor.one[:, None, None] * seeds[:, None], seeds.shape[1]  # (M, Y, start, K)
+        by_node = np.zeros((len(self.times), count, starts, size))
+        by_move, run = np.zeros((count, starts, len(edges), 2 * size)), []
         exposure = np.ascontiguousarray(process.exposure.T)
         for i, first in enumerate(self.first_alive):
-            at_risk = (reached * owed[i][:, :, None]).reshape(-1, size) @ exposure
-            np.einsum("myrk,myk->mrk", at_risk.reshape(reached.shape), self.spans[i], out=by_node[i, first:])
+            if self.alike:  # the sum over y can then come first
+                by_node[i, first:] = np.einsum("myrs,mys->mrs", reached, owed[i] * self.spans[i]) @ exposure
+            else:
+                at_risk = (reached * owed[i][:, :, None]) @ exposure
+                by_node[i, first:] = np.einsum("myrk,myk->mrk", at_risk, self.spans[i])
             if i == len(self.steps):
                 break
             alive = len(owed[i + 1])
             reached = reached[-alive:] * discounts[i][-alive:, :, None]
-            moved = self.factor.steps[i] @ reached.reshape(alive, -1, size * size)
+            moved = self.factor.steps[i] @ reached.reshape(alive, -1, starts * size)
             reached = (moved.reshape(-1, size) @ migration[i]).reshape(reached.shape)
             if not rows:
                 continue
@@ -72,14 +84,12 @@ class ZeroSpreads:
             if keys[i + 1 : i + 2] != [keys[i]] or self.first_alive[i + 2] != self.first_alive[i + 1]:
                 # Steps with one matrix and the same zeros alive share the derivative by that matrix.
                 before, after = (np.concatenate(parts, axis=1) for parts in zip(*run, strict=True))
-                by_matrix, run = (before.transpose(0, 2, 1) @ after).reshape(alive * size, -1), []
-                by_move[-alive:, :, keys[i][0]] += (by_matrix @ rows[keys[i]].T).reshape(alive, size, -1)
+                by_matrix, run = (before.transpose(0, 2, 1) @ after).reshape(alive * starts, -1), []
+                by_move[-alive:, :, keys[i][0]] += (by_matrix @ rows[keys[i]].T).reshape(alive, starts, -1)
 
         basis = interpolated(process.knots, np.eye(len(process.knots)), self.times)
-        by_level = -(basis.T @ by_node.reshape(len(basis), -1)).reshape(-1, count, size, size).transpose(1, 2, 0, 3)
-        scale = (-1 / (self.maturities[:, None] * (self.factor.one @ owed[0])))[..., None, None]
-        by_move = by_move.reshape(count, size, len(edges), 2, size)
-        return self._spreads(owed[0]), scale * by_level, scale[..., None] * by_move
+        by_level = -(basis.T @ by_node.reshape(len(basis), -1)).reshape(-1, count, starts, size).transpose(1, 2, 0, 3)
+        return spreads, by_level, by_move.reshape(count, starts, len(edges), 2, size)
 
     def _spreads(self, owed_today: Floats) -> Floats:
         return -np.log(self.factor.one @ owed_today) / self.maturities[:, None]
@@ -90,7 +100,8 @@ class ZeroSpreads:
         columns, tolerance = len(self.factor.one) * len(self.maturities) // 2 + 1, 1e-14 if size < 100 else 1e-9
         migration = process.migration.steps(self.times, columns=columns, tolerance=tolerance)
         exposures = process.mean_spreads(self.times)[:, :, None] * -process.exposure
-        discounts = [np.exp(span @ exposure) for span, exposure in zip(self.spans, exposures, strict=True)]
+        product, exposures = (np.multiply, exposures.sum(axis=1)) if self.alike else (np.matmul, exposures)
+        discounts = [np.exp(product(span, exposure)) for span, exposure in zip(self.spans, exposures, strict=True)]
         owed = [discounts[-1] * self.factor.one[:, None]]
         for i in reversed(range(len(self.steps))):
             later = owed[-1]

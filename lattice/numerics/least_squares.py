@@ -48,7 +48,7 @@ def bounded_least_squares(
 
 
 def nearby_least_squares(
-    misfit: Callable[[Floats], tuple[Floats, Floats]],
+    slope: Callable[[Floats], tuple[Floats, Floats]],
     x: Floats,
     first: tuple[Floats, Floats],
     bounds: tuple[Floats, Floats],
@@ -56,28 +56,34 @@ def nearby_least_squares(
 ) -> tuple[Floats, Floats, bool]:
     """The same from an x that solved a problem a small bump away, and whose misfit is `first`.
 
+    That Jacobian serves every step, so `slope` gives only the residuals and the gradient of half their squares.
     The sum of squares hardly changes, so it ends when a step is within `tolerance` of the first one's size. One step
     leaves out the residuals' curvature, and can miss by half. Mixing the steps so far makes up for it (Anderson, 1965).
     """
     (residuals, jacobian), (lower, upper), ends, changes = first, bounds, [], []
+    hessian, gradient = jacobian.T @ jacobian, jacobian.T @ residuals
     for _ in range(_NEARBY_STEPS):
-        step = bounded_step(jacobian, residuals, lower - x, upper - x)
+        step = _bounded_minimum(hessian, gradient, lower - x, upper - x)
         ends.append(x + step)
-        changes.append(first[1] @ step)
+        changes.append(jacobian @ step)
         differences = np.diff(changes, axis=0)
         shares = np.linalg.lstsq(differences.T, changes[-1], rcond=None)[0]
         before, x = x, np.clip(ends[-1] - shares @ np.diff(ends, axis=0), lower, upper)
         if np.linalg.norm(changes[-1] - shares @ differences) <= tolerance * np.linalg.norm(changes[0]) + 1e-9:
             return x, residuals + jacobian @ (x - before), True
-        residuals, jacobian = misfit(x)
+        residuals, gradient = slope(x)
     return x, residuals, False
 
 
 def bounded_step(
     jacobian: Floats, residuals: Floats, lower: Floats, upper: Floats, pull: Floats | float = 0.0
 ) -> Floats:
-    """Minimise |jacobian step + residuals|^2 - 2 pull . step within bounds, by the primal-dual active-set method."""
-    hessian, gradient = jacobian.T @ jacobian, jacobian.T @ residuals - pull
+    """Minimise |jacobian step + residuals|^2 - 2 pull . step within bounds."""
+    return _bounded_minimum(jacobian.T @ jacobian, jacobian.T @ residuals - pull, lower, upper)
+
+
+def _bounded_minimum(hessian: Floats, gradient: Floats, lower: Floats, upper: Floats) -> Floats:
+    """The least of a quadratic within bounds, by the primal-dual active-set method."""
     fixed = lower == upper
     at_lower, at_upper = fixed | ((lower > -1e-12) & (gradient > 0)), ~fixed & (upper < 1e-12) & (gradient < 0)
     for _ in range(_SWAPS):

@@ -41,7 +41,7 @@ def reachable_pairs(update: Ints, memory: int, model: CalibratedModel, starts: I
 
 def shares_passes(model: CalibratedModel) -> bool:
     """Whether one forward pass serves every starting state."""
-    return len(model.process.chain) <= _SHARED_STATES
+    return len(model.process.chain) <= _SHARED_STATES and not model.lone
 
 
 def _company(model: CalibratedModel, start: int) -> tuple[Ints, int]:

@@ -22,5 +22,7 @@ def holding_premia(pricing: Pricing) -> Pricing:
 def curves_only(pricing: Pricing) -> Source:
     """A source for bumps of the curves. Known cash flows need only the issuer's zero prices, and so no refit."""
     claim, source = pricing.claim, pricing.source
+    if not isinstance(source, CalibratedModel):
+        return source
     known = not (claim.follows_rating or claim.exercises or claim.floating is not None or pricing.market.features)
-    return replace(source, refit="never") if known and isinstance(source, CalibratedModel) else source
+    return replace(source, refit="never" if known else source.refit, lone=len(pricing.starts) == 1)

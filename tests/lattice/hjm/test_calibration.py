@@ -12,8 +12,8 @@ from scipy.optimize import lsq_linear
 
 import ratinglattice as rl
 from lattice.errors import InputError
-from lattice.evidence.multipliers import Multipliers
-from lattice.hjm.calibration import KNOTS, MATURITIES, TIMES, model_spreads
+from lattice.evidence.multipliers import NEUTRAL, Multipliers
+from lattice.hjm.calibration import KNOTS, MATURITIES, TIMES, anchored_problem, model_spreads
 from lattice.hjm.dynamics import Dynamics
 from lattice.hjm.spread_process import SpreadProcess
 from lattice.hjm.zero_spreads import ZeroSpreads
@@ -36,9 +36,10 @@ def test_without_volatility_zero_spreads_are_a_matrix_exponential():
         np.testing.assert_allclose([curve.discount(years) for curve in market.spreads], exact, rtol=1e-9)
 
 
-def test_derivatives_match_central_differences():
+@pytest.mark.parametrize("loadings", [0.35, (0.2, 0.35, 0.5)])
+def test_derivatives_match_central_differences(loadings):
     market, rng = consistent_market(), np.random.default_rng(1)
-    dynamics = Dynamics.of(replace(LIVE, spreads=(0.2, 0.35, 0.5)), 3)
+    dynamics = Dynamics.of(replace(LIVE, spreads=loadings), 3)
     zeros, edges = ZeroSpreads(dynamics, TIMES, MATURITIES), np.array([0.0, 1, 5])
     levels, logs = rng.uniform(0.001, 0.03, (9, 3)), rng.normal(size=(3, 2, 3))
 
@@ -51,6 +52,14 @@ def test_derivatives_match_central_differences():
         up, down = (zeros.spreads(process(levels + sign * along, logs + sign * across)) for sign in (1, -1))
         change = (by_level * along).sum(axis=(2, 3)) + (by_move * across).sum(axis=(2, 3, 4))
         np.testing.assert_allclose(change, (up - down) / 2, atol=1e-13)
+
+
+def test_the_slope_of_the_fit_is_its_jacobian_times_its_residuals(notched):
+    problem = anchored_problem(notched.market, notched.process.dynamics, NEUTRAL)
+    x = np.random.default_rng(2).uniform(0.3, 1.0, len(problem.bounds[0]))
+    (residuals, jacobian), (same, gradient) = problem.misfit(x), problem.slope(x)
+    np.testing.assert_array_equal(same, residuals)
+    np.testing.assert_allclose(gradient, jacobian.T @ residuals, rtol=1e-10)
 
 
 @given(st.integers(0, 1000))
