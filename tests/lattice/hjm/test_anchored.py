@@ -61,8 +61,15 @@ def test_rating_buckets_have_no_spurious_signs(model, name):
     assert (buckets.loc["BB+":"BB-"] > 0).all()
 
 
-@pytest.mark.parametrize("name", ["notched/market", "cycle/crisis"])
-@pytest.mark.parametrize(("refit", "tolerance"), [("closely", 5e-4), ("roughly", 1e-2)])
+@pytest.mark.parametrize(
+    ("name", "refit", "tolerance"),
+    [
+        ("notched/market", "closely", 5e-4),
+        ("notched/market", "roughly", 5e-3),
+        ("cycle/crisis", "closely", 5e-4),
+        ("cycle/crisis", "roughly", 1e-2),
+    ],
+)
 def test_a_few_steps_of_the_fit_give_what_a_new_calibration_does(model, name, refit, tolerance):
     base = model(name)
     markets = [shift_spreads(base.market, amount, ratings="BBB..CCC") for amount in (-1e-4, 1e-4)]
