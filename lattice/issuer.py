@@ -48,9 +48,7 @@ def market_multipliers(market: Market, *, anchored: bool) -> Multipliers:
         changed = [key for key in keys if getattr(market.evidence, key) != getattr(Evidence, key)]
         if changed and not strength(market, source, anchored=anchored):
             warn(f"evidence.{changed[0]} is not used, since {source} is off; set evidence.{source} = true to use it")
-    given = market.adjustment
-    plain = given.downgrade_premium == given.upgrade_premium == 1
-    found = NEUTRAL if plain else Multipliers.constant(*given.premia(len(market.scale)))
+    found = Multipliers.constant(*market.adjustment.premia(len(market.scale)))
     if power := strength(market, "cycle", anchored=anchored):
         if (level := cycle_spread(market)) is not None:
             settings = market.evidence

@@ -221,9 +221,11 @@ class _Lifted:
         return self.size > _ALWAYS_DENSE and sparse < (6 * self.size + vectors) * self.size**2
 
     def _dense_steps(self, keys: list[Stretches]) -> dict[Stretches, Any]:
-        parts, found = list(dict.fromkeys(part for key in keys for part in key)), dict[tuple[int, float], Floats]()
+        parts = list(dict.fromkeys(part for key in keys for part in key))
         together = max(1, _STACKED // self.size**2)
-        for some in (parts[first : first + together] for first in range(0, len(parts), together)):
+        found: dict[tuple[int, float], Floats] = {}
+        for first in range(0, len(parts), together):
+            some = parts[first : first + together]
             matrices = np.array([length * self.dense(piece) for piece, length in some])
             found |= dict(zip(some, np.maximum(exponential(matrices, self.tolerance), 0.0), strict=True))
         return {key: reduce(np.matmul, [found[part] for part in key]) for key in keys}

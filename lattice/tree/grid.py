@@ -47,7 +47,9 @@ def regimes_begun(starts: list[float], times: Floats) -> Ints:
 
 def check_on_grid(dates: Mapping[float, str], times: Floats, grid: str, remedy: str) -> None:
     given = np.array(sorted(dates))
-    for time in given[np.abs(given[:, None] - times).min(axis=1) > _SAME].tolist():
+    off_grid = given[np.abs(given[:, None] - times).min(axis=1) > _SAME]
+    if off_grid.size:
+        time = float(off_grid[0])
         raise InputError(f"the {dates[time]} at {time:.6g} years is not on {grid}; change the date or {remedy}")
 
 

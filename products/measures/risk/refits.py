@@ -20,7 +20,10 @@ def holding_premia(pricing: Pricing) -> Pricing:
 
 
 def curves_only(pricing: Pricing) -> Source:
-    """A source for bumps of the curves. Known cash flows need only the issuer's zero prices, and so no refit."""
+    """A source for bumps of the curves.
+
+    Known cash flows need only the issuer's zero prices, and so no refit. One starting state needs only its own passes.
+    """
     claim, source = pricing.claim, pricing.source
     if not isinstance(source, CalibratedModel):
         return source
